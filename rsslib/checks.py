@@ -1,0 +1,41 @@
+"""Argument checks whose errors name the value and the cure."""
+
+from math import isfinite
+from numbers import Integral, Real
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
+
+
+def probability(name: str, value: float) -> None:
+    """Refuse anything but a number strictly between 0 and 1."""
+    if not (_is_number(value) and 0 < value < 1):
+        raise ValueError(f"{name}={value!r}: give a number strictly between 0 and 1, such as 0.1")
+
+
+def share(name: str, value: float, *, zero: bool = True) -> None:
+    """Refuse anything but a number from 0 (or just above it) to 1."""
+    if not (_is_number(value) and 0 <= value <= 1 and (zero or value > 0)):
+        lowest = "from 0" if zero else "above 0 and up"
+        raise ValueError(f"{name}={value!r}: give a number {lowest} to 1, such as 0.2")
+
+
+def non_negative(name: str, value: float) -> None:
+    """Refuse anything but a finite number of at least 0."""
+    if not (_is_number(value) and value >= 0):
+        raise ValueError(f"{name}={value!r}: give a finite number of at least 0")
+
+
+def whole(name: str, value: int, least: int, most: int | None = None) -> None:
+    """Refuse anything but an integer from `least` to `most`."""
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not (is_whole and value >= least and (most is None or value <= most)):
+        span = f"of at least {least}" if most is None else f"from {least} to {most}"
+        raise ValueError(f"{name}={value!r}: give a whole number (an int) {span}")
+
+
+def instance(name: str, value: object, kind: type, example: str) -> None:
+    """Refuse anything but an instance of `kind`."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name}={value!r}: give a {kind.__name__} object, such as {example}")
