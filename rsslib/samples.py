@@ -1,0 +1,146 @@
+"""What a run remembers of each configuration, and the budget that pays for it."""
+
+from collections.abc import Hashable, Sequence
+from math import isnan, nan
+from typing import Any
+
+import numpy as np
+
+from .seeds import FRESH, SHARED, VALIDATION, Seeds
+from .simulator import Job, Simulator
+
+
+class BudgetSpent(Exception):
+    """A comparison asked for more runs than it may have."""
+
+
+class RunFailed(Exception):
+    """A run failed under ``on_error="reject"``, and left a NaN in its sample."""
+
+
+class Sample:
+    """The runs of one configuration. A score is a value signed so that larger is better."""
+
+    __slots__ = ("config", "failed", "key", "scores", "total")
+
+    def __init__(self, key: Hashable, config: Any) -> None:
+        self.key, self.config = key, config
+        self.scores: list[float] = []
+        self.total = 0.0
+        self.failed = False
+
+    @property
+    def mean(self) -> float:
+        """The mean of all scores; NaN before the first."""
+        return self.total / len(self.scores) if self.scores else nan
+
+    def keep(self, scores: list[float]) -> None:
+        """Replace the scores, leaving the old list to any decision that refers to it."""
+        self.scores, self.total = scores, sum(scores)
+
+
+def key_of(config: Any) -> Hashable:
+    """A key under which equal configurations meet."""
+    if isinstance(config, np.ndarray):
+        return (np.ndarray, config.shape, *config.ravel().tolist())
+    try:
+        hash(config)
+    except TypeError:
+        raise TypeError(
+            f"the configuration {config!r} is not hashable: give a tuple or a numpy array"
+        ) from None
+    return config
+
+
+class Samples:
+    """Seeds, memory and budget. If `paired`, score i of every sample comes from one seed."""
+
+    def __init__(
+        self, simulator: Simulator, seeds: Seeds, budget: int, maximize: bool, paired: bool
+    ) -> None:
+        self.simulator, self.seeds, self.budget, self.paired = simulator, seeds, budget, paired
+        self.sign = 1.0 if maximize else -1.0
+        self.memory: dict[Hashable, Sample] = {}
+        self._shared: list[int] = []
+        self._validated: dict[Hashable, list[float]] = {}
+
+    @property
+    def remaining(self) -> int:
+        """Runs that may still be made."""
+        return max(0, self.budget - self.simulator.nfev)
+
+    def of(self, config: Any) -> Sample:
+        """The sample of `config`, empty on a first visit."""
+        key = key_of(config)
+        sample = self.memory.get(key)
+        if sample is None:
+            own = config.copy() if isinstance(config, np.ndarray) else config
+            sample = self.memory[key] = Sample(key, own)
+        return sample
+
+    def extend(self, n: int, *samples: Sample) -> None:
+        """Bring each sample up to `n` scores, or spend what is left and raise `BudgetSpent`."""
+        shared, room = self._shared, self.remaining
+        jobs: list[Job] = []
+        owners: list[Sample] = []
+        for sample in samples:
+            for index in range(len(sample.scores), n):
+                if len(jobs) > room:
+                    break
+                if self.paired and index == len(shared):
+                    shared.append(self.seeds.take(SHARED))
+                seed = shared[index] if self.paired else self.seeds.take(FRESH)
+                jobs.append((sample.key, sample.config, seed))
+                owners.append(sample)
+        if not jobs:
+            return
+        failures = len(self.simulator.failures)
+        for sample, value in zip(owners, self.simulator.run(jobs[:room]), strict=False):
+            sample.scores.append(self.sign * value)
+            sample.total += self.sign * value
+        if len(self.simulator.failures) > failures:
+            raise RunFailed
+        if len(jobs) > room:
+            raise BudgetSpent
+
+    def settle_failures(self, current: Sample, rivals: Sequence[Sample]) -> None:
+        """Clear the NaNs after `RunFailed`.
+
+        A rival that fails is out. The current best is out only if it has never worked and a rival
+        has. Otherwise its seed is retired, since one bad seed would sink every candidate in turn.
+        """
+
+        def has_worked(sample: Sample) -> bool:
+            return not all(map(isnan, sample.scores))
+
+        if has_worked(current) or not any(map(has_worked, rivals)):
+            bad = {index for index, score in enumerate(current.scores) if isnan(score)}
+            if bad:
+                self._shared = [s for i, s in enumerate(self._shared) if i not in bad]
+                for sample in self.memory.values() if self.paired else [current]:
+                    if len(sample.scores) > min(bad):
+                        sample.keep([s for i, s in enumerate(sample.scores) if i not in bad])
+        for sample in (current, *rivals):
+            if isnan(sample.total):
+                sample.failed = True
+                sample.keep([score for score in sample.scores if not isnan(score)])
+
+    def survey(self, configs: Sequence[Any], n: int) -> np.ndarray:
+        """Scores of `configs` (rows) on `n` new seeds (columns), which enter no sample."""
+        keys = [key_of(config) for config in configs]
+        distinct = dict(zip(keys, configs, strict=True))
+        if len(distinct) * n > self.remaining:
+            raise BudgetSpent
+        seeds = [self.seeds.take(FRESH) for _ in range(n)]
+        jobs = [(key, config, seed) for key, config in distinct.items() for seed in seeds]
+        scores = self.sign * np.reshape(self.simulator.run(jobs), (-1, n))
+        row = {key: index for index, key in enumerate(distinct)}
+        return scores[[row[key] for key in keys]]
+
+    def validate(self, sample: Sample, n: int) -> list[float]:
+        """Values of a configuration on up to `n` seeds that no search ever sees."""
+        values = self._validated.setdefault(sample.key, [])
+        indices = range(len(values), n)[: self.remaining]
+        jobs = [(sample.key, sample.config, self.seeds.at(VALIDATION, i)) for i in indices]
+        values += self.simulator.run(jobs, validation=True)
+        return [value for value in values if not isnan(value)]
