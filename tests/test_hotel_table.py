@@ -1,0 +1,90 @@
+"""One hotel, however its table was saved."""
+
+import re
+
+import pandas as pd
+import pytest
+
+from rsslib.hotel import read_table
+
+DAYS = pd.date_range("2025-03-10", periods=5)
+NUMBERS = {"reservations": 4.5, "cancellations": 1.125, "nights": 2.0, "rooms": 1.25, "price": 1250.0}
+CLEAN = pd.DataFrame({"date": DAYS} | NUMBERS)
+TEXT = CLEAN.to_csv(index=False, lineterminator="\n")
+
+
+def dated(spelling, days=DAYS):
+    return CLEAN.assign(date=days.strftime(spelling)).to_csv(index=False)
+
+
+def read(tmp_path, content, **options):
+    path = tmp_path / "hotel.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_table(path, **options)
+
+
+SAME = {
+    **{e: ("Hôtel €\n" + TEXT).encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    "decimal commas": CLEAN.to_csv(index=False, sep=";", decimal=","),
+    "thousands": CLEAN.to_csv(index=False, sep=";", decimal=",").replace("1250,0", "1.250"),
+    "currency": TEXT.replace("1250.0", '"$1,250.00"'),
+    "tabs": CLEAN.to_csv(index=False, sep="\t"),
+    "headings": TEXT.replace("price", " Reference Price (€) ").replace("res", "Expected_RES"),
+    "blank rows": "\n" + TEXT.replace("\n", "\r\n,,,,,\r\n\r\n"),
+    "title": "Rooms, by date;2025\n\n" + TEXT,
+    "other columns and order": CLEAN.assign(note="a, b").iloc[::-1, ::-1].to_csv(),
+    "serial dates": CLEAN.assign(date=range(45726, 45731)).to_csv(index=False),
+    **{
+        spelling: dated(spelling)
+        for spelling in (
+            *("%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y %H:%M", "%Y/%m/%d", "%Y%m%d"),
+            *("%d %b %Y", "%d-%b-%y", "%A, %B %d, %Y", "%Y-%m-%dT00:00:00+01:00"),
+        )
+    },
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_saved_forms_give_the_same_table(tmp_path, name):
+    pd.testing.assert_frame_equal(read(tmp_path, SAME[name]), CLEAN, check_dtype=False)
+
+
+def test_dataframes():
+    for frame in (CLEAN, CLEAN.set_index("date"), CLEAN.astype(str)):
+        pd.testing.assert_frame_equal(read_table(frame), CLEAN, check_dtype=False)
+
+
+EARLY = dated("%d/%m/%Y", pd.date_range("2025-03-01", periods=5))
+WRONG = {
+    "row 2, column 'date': '01/03/2025' could be day or month": EARLY,
+    "row 4, column 'date': '2025-03-11' repeats": TEXT.replace("03-12", "03-11"),
+    "row 6, column 'date': '2025-03-15' follows a missing": TEXT.replace("03-14", "03-15"),
+    "row 3, column 'date': 'soon' is not a date": TEXT.replace("2025-03-11", "soon"),
+    "row 4, column 'price': '-1' is negative": "Title\n\n" + TEXT.replace("1250.0", "-1", 1),
+    "row 2, column 'nights': '' is not a number": TEXT.replace(",2.0,", ",,", 1),
+    "row 2, column 'nights': '20' is not a mean": TEXT.replace(",2.0,", ",20,", 1),
+    "row 2, column 'cancellations': '9' exceeds": TEXT.replace("1.125", "9", 1),
+    "row 2, column 7: '0' has no heading": TEXT.replace("1250.0", "1250,0", 1),
+    "'1.250' can be read two ways": ";".join(CLEAN) + "\n2025-03-10;4;1;2;1;1.250",
+    "0 columns for 'rooms'": TEXT.replace("rooms", "beds"),
+    "has 0 days": TEXT.splitlines()[0],
+    "no known heading": "",
+    "is a workbook": b"PK\x03\x04",
+}
+
+
+@pytest.mark.parametrize("message", WRONG)
+def test_errors_name_row_and_column(tmp_path, message):
+    with pytest.raises(ValueError, match=re.escape(message)):
+        read(tmp_path, WRONG[message])
+
+
+def test_dayfirst_settles_an_ambiguous_file(tmp_path):
+    assert read(tmp_path, EARLY, dayfirst=True)["date"][1] == pd.Timestamp("2025-03-02")
+
+
+def test_limits(tmp_path):
+    with pytest.raises(ValueError, match="10,001 days"):
+        read_table(pd.DataFrame({"date": pd.date_range("2000", periods=10_001)} | NUMBERS))
+    with pytest.raises(ValueError, match="over 20,000,000"):
+        read(tmp_path, b" " * 20_000_001)
