@@ -69,6 +69,11 @@ class Samples:
         """Runs that may still be made."""
         return max(0, self.budget - self.simulator.nfev)
 
+    def afresh(self, allowance: int) -> "Samples":
+        """An empty memory with new seeds, which may spend `allowance` runs of this budget."""
+        budget = min(self.budget, self.simulator.nfev + allowance)
+        return Samples(self.simulator, self.seeds, budget, self.sign > 0, self.paired)
+
     def of(self, config: Any) -> Sample:
         """The sample of `config`, empty on a first visit."""
         key = key_of(config)

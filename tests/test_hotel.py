@@ -101,7 +101,9 @@ def test_multipliers_and_prices_stay_in_range(x):
 
 
 def test_guests_do_not_depend_on_the_price_or_the_cache():
-    one, other = (HOTEL.season(x, 5).requests.drop(columns=["offer", "status"]) for x in POLICIES[:2])
+    one, other = (
+        HOTEL.season(x, 5).requests.drop(columns=["offer", "status"]) for x in POLICIES[:2]
+    )
     pd.testing.assert_frame_equal(one, other)
     assert pickle.loads(pickle.dumps(HOTEL))(POLICIES[0], 5) == HOTEL(POLICIES[0], 5)
     assert set(HOTEL.season(HOTEL.flat, 5).requests["offer"].dropna()) == {100}

@@ -8,7 +8,13 @@ import pytest
 from rsslib.hotel import read_table
 
 DAYS = pd.date_range("2025-03-10", periods=5)
-NUMBERS = {"reservations": 4.5, "cancellations": 1.125, "nights": 2.0, "rooms": 1.25, "price": 1250.0}
+NUMBERS = {
+    "reservations": 4.5,
+    "cancellations": 1.125,
+    "nights": 2.0,
+    "rooms": 1.25,
+    "price": 1250.0,
+}
 CLEAN = pd.DataFrame({"date": DAYS} | NUMBERS)
 TEXT = CLEAN.to_csv(index=False, lineterminator="\n")
 

@@ -111,5 +111,7 @@ def test_alpha_is_not_the_real_error_rate(zone, rate):
 
 
 def test_lowering_alpha_and_beta_is_what_makes_it_robust():
-    strict, loose = (false_wins(Reactive(a, b, delta_abs=0.14)) for a, b in ((0.02, 0.1), (0.2, 0.5)))
+    strict, loose = (
+        false_wins(Reactive(a, b, delta_abs=0.14)) for a, b in ((0.02, 0.1), (0.2, 0.5))
+    )
     assert strict + margin(0.5, 1000) < loose

@@ -91,7 +91,9 @@ class HotelSimu:
         checks.share("variation", variation)
         if walk_in * (1 + variation) >= 1:
             raise ValueError(f"walk_in={walk_in} can reach 1 with variation={variation}: lower one")
-        self.table = read_table(table, dayfirst=dayfirst, max_nights=max_nights, max_rooms=max_rooms)
+        self.table = read_table(
+            table, dayfirst=dayfirst, max_nights=max_nights, max_rooms=max_rooms
+        )
         if (expected := self.table["reservations"].sum()) > MAX_RESERVATIONS:
             raise ValueError(
                 f"the table expects {expected:,.0f} reservations, and the limit is "

@@ -33,7 +33,9 @@ def _decode(data: bytes) -> str:
 def read_cells(path: Path, known: Callable[[str], bool]) -> tuple[pd.DataFrame, str]:
     """The cells below the row with the most `known` headings, and the likely decimal mark."""
     if (size := path.stat().st_size) > MAX_BYTES:
-        raise ValueError(f"{path} has {size:,} bytes, over {MAX_BYTES:,}: keep only the daily table")
+        raise ValueError(
+            f"{path} has {size:,} bytes, over {MAX_BYTES:,}: keep only the daily table"
+        )
     data = path.read_bytes()
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is a workbook: save it as CSV, or load it with pandas.read_excel")

@@ -1,0 +1,119 @@
+"""Figures from result tables. `import rsslib` does not load this module."""
+
+from collections.abc import Iterable
+from itertools import cycle
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from scipy.special import stdtrit
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+COLOURS = {
+    "n = 1": "#E69F00",
+    "n = 2": "#56B4E9",
+    "n = 20": "#CC79A7",
+    "Reactive": "#0072B2",
+    "SSM": "#D55E00",
+    "Pooled": "#009E73",
+    "Anytime": "#000000",
+}
+_SPARE = ("#882255", "#999933", "#332288", "#777777", "#44AA99", "#661100")
+
+
+def literal(text: object) -> str:
+    """`text` in a form that matplotlib shows as it is, and reads neither as math nor as hidden."""
+    shown = str(text).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown
+
+
+def palette(names: Iterable[str]) -> dict[str, str]:
+    """The book's colour for each known policy, and spare ones for the rest."""
+    spare = cycle(_SPARE)
+    return {name: COLOURS.get(name) or next(spare) for name in dict.fromkeys(names)}
+
+
+def _bands(table: pd.DataFrame, y: str, ax: Axes | None, **options: Any) -> Axes:
+    if table["problem"].nunique() != 1:
+        raise ValueError(
+            f"the table holds the problems {list(table['problem'].unique())}: pass the rows of one"
+        )
+    runs = table["run"].nunique()
+    names = table["policy"].map(literal)
+    ax = sns.lineplot(
+        table.assign(policy=names),
+        x="evaluations",
+        y=y,
+        hue="policy",
+        palette=palette(names),
+        errorbar=("se", stdtrit(runs - 1, 0.975)) if runs > 1 else None,
+        err_kws={"alpha": 0.15, "linewidth": 0},
+        ax=ax,
+        **options,
+    )
+    ax.margins(x=0)
+    return ax
+
+
+def convergence(
+    table: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    maximize: bool = False,
+    leaders: int | None = None,
+) -> Axes:
+    """Mean value of the best point against evaluations, with 95% bands, for one problem.
+
+    With `leaders`, the axes close in on the last three quarters of that many best policies.
+    """
+    means = table.pivot_table("value", "evaluations", "policy")
+    ax = _bands(table, "value", ax, style="policy", legend=leaders is None)
+    if leaders:
+        best = means.iloc[-1].sort_values(ascending=not maximize).index[:leaders]
+        late = means.loc[means.index[-1] / 4 :, best]
+        low, high = late.to_numpy().min(), late.to_numpy().max()
+        ax.set_xlim(late.index[0], late.index[-1])
+        if high > low:
+            ax.set_ylim(low - (high - low) / 4, high + (high - low) / 8)
+    elif 0 < 3 * means.to_numpy().min() < means.to_numpy().max():
+        decades = means.to_numpy().max() > 50 * means.to_numpy().min()
+        ax.set_yscale("log")
+        ax.set_ylim(means.to_numpy().min() / 1.3, means.to_numpy().max() * 1.2)
+        ax.yaxis.set_major_locator(LogLocator(subs=(1,) if decades else (1, 2, 3, 5, 7)))
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.yaxis.set_minor_formatter(NullFormatter())
+    return ax
+
+
+def sample_sizes(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Mean sample size of a comparison against evaluations, with 95% bands, for one problem."""
+    ax = _bands(table, "n", ax)
+    ax.set(ylabel="runs per candidate", ylim=(0, None))
+    return ax
+
+
+def run_summary(history: pd.DataFrame, fun: float, interval: tuple[float, float]) -> Figure:
+    """One run's progress above the sample size of each comparison."""
+    figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(7, 5), layout="constrained")
+    top.step(history["nfev"], history["mean"], where="post", label="the search's own estimate")
+    if interval[0] <= fun:
+        margin = [[fun - interval[0]], [interval[1] - fun]]
+        label = "fresh seeds, 95% interval"
+        top.errorbar([history["nfev"].max()], [fun], margin, fmt="ko", capsize=4, label=label)
+    if 0 < 30 * history["mean"].min() < history["mean"].max():
+        top.set_yscale("log")
+    top.set_ylabel("mean at the best point")
+    accepted = history["accept"].astype(bool)
+    for rows, style, label in ((~accepted, ".", "rejected"), (accepted, "^", "accepted")):
+        colour = COLOURS["SSM"] if label == "accepted" else "0.6"
+        bottom.plot(history["nfev"][rows], history["n"][rows], style, color=colour, label=label)
+    if history["generation_n"].any():
+        bottom.step(history["nfev"], history["generation_n"], label="each point of a generation")
+    bottom.set(xlabel="evaluations", ylabel="runs per candidate", ylim=(0, None))
+    top.legend()
+    bottom.legend()
+    return figure

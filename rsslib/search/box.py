@@ -1,0 +1,84 @@
+"""The space that a search moves in."""
+
+from math import inf, prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
+
+
+def _as_floats(name: str, value: Any, cure: str) -> np.ndarray:
+    try:
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name}={value!r}: {cure}") from None
+
+
+class Box:
+    """Checked bounds, some of them on whole numbers."""
+
+    def __init__(self, bounds: ArrayLike | Bounds, integrality: ArrayLike | None = None) -> None:
+        cure = "give a (low, high) pair for each variable, such as [(0, 1), (-5, 5)]"
+        if isinstance(bounds, Bounds):
+            bounds = np.column_stack([bounds.lb, bounds.ub])
+        pairs = _as_floats("bounds", bounds, cure)
+        if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+            raise ValueError(f"bounds={bounds!r}: {cure}")
+        cure = f"give one True or False, or one for each of the {len(pairs)} variables"
+        flags = _as_floats("integrality", False if integrality is None else integrality, cure)
+        if flags.shape not in ((), (1,), (len(pairs),)) or not np.isin(flags, (0, 1)).all():
+            raise ValueError(f"integrality={integrality!r}: {cure}")
+        self.integer = np.broadcast_to(flags, len(pairs)).astype(bool)
+        self.low = np.where(self.integer, np.ceil(pairs[:, 0]), pairs[:, 0]) + 0.0
+        self.high = np.where(self.integer, np.floor(pairs[:, 1]), pairs[:, 1]) + 0.0
+        for index, (low, high) in enumerate(pairs.tolist()):
+            name = f"bounds[{index}]=({low}, {high})"
+            if not np.isfinite(high - low):
+                raise ValueError(f"{name} is not finite: give the widest range worth searching")
+            if low > high:
+                raise ValueError(f"{name} is reversed: give the lower bound first")
+            if self.low[index] > self.high[index]:
+                raise ValueError(f"{name} holds no whole number: widen it, or drop integrality")
+            if self.integer[index] and max(-low, high) > 2**53:
+                raise ValueError(f"{name} is too wide: keep whole numbers within ±2**53")
+        self.has_integers = bool(self.integer.any())
+        self.free = self.low < self.high
+        # Each whole number owns the half unit on either side, so the ends are as likely as any.
+        self.outer_low = self.low - self.integer / 2
+        self.outer_high = self.high + self.integer / 2
+        self.width = self.outer_high - self.outer_low
+
+    @property
+    def size(self) -> float:
+        """The number of points; infinite if a continuous variable is free."""
+        if (self.free & ~self.integer).any():
+            return inf
+        return prod(self.width[self.integer].tolist())
+
+    def point(self, x: np.ndarray) -> np.ndarray:
+        """`x` as the simulator gets it: inside the box, and whole where it must be."""
+        if self.has_integers:
+            x = np.where(self.integer, np.rint(x) + 0.0, x)  # adding zero turns -0.0 into 0.0
+        x = np.minimum(np.maximum(x, self.low), self.high)
+        return x.astype(np.int64) if self.has_integers and self.integer.all() else x
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """A uniformly random point."""
+        return self.point(self.outer_low + self.width * rng.random(len(self.low)))
+
+    def checked(self, x0: ArrayLike) -> np.ndarray:
+        """`x0` as a point of the box."""
+        cure = f"give one number for each of the {len(self.low)} variables"
+        x = np.atleast_1d(_as_floats("x0", x0, cure))
+        if x.shape != self.low.shape:
+            raise ValueError(f"x0={x0!r}: {cure}")
+        for index, value in enumerate(x.tolist()):
+            if not self.low[index] <= value <= self.high[index]:
+                raise ValueError(
+                    f"x0[{index}]={value} is outside its bounds ({self.low[index]}, "
+                    f"{self.high[index]}): move it inside, or widen them"
+                )
+            if self.integer[index] and not value.is_integer():
+                raise ValueError(f"x0[{index}]={value} is not whole: round it")
+        return self.point(x)

@@ -1,0 +1,112 @@
+"""One descent of CMA-ES, from a wide start until it has converged."""
+
+import cmaes
+import numpy as np
+from scipy.stats import rankdata
+
+from .base import Run
+from .surrogate import Surrogate
+
+_EDGE = 0.05  # share of each range over which the fold bends
+_FIRST_STEP = 0.25
+_RELIABILITY = 0.5  # share of the variance of ranks that should be signal
+_GENERATIONS_LEFT = 10  # for each variable; a larger sample is never worth having fewer
+
+
+def fold(y: np.ndarray) -> np.ndarray:
+    """Map the real line smoothly onto [0, 1], so that an optimum on a bound is an ordinary one."""
+    span = 1 + 2 * _EDGE
+    position = np.abs((y + _EDGE + span) % (2 * span) - span)
+    gap = np.minimum(position, span - position)
+    inset = np.where(gap < 2 * _EDGE, gap**2 / (4 * _EDGE), gap - _EDGE)
+    return np.where(position < span / 2, inset, 1 - inset)
+
+
+class SampleSize:
+    """Runs for each point of a generation, set by how well different seeds agree on the ranking."""
+
+    def __init__(self) -> None:
+        self._n = self._agreement = 1.0
+        self._interval, self._wait = 1, 0
+
+    @property
+    def n(self) -> int:
+        """One run cannot show disagreement, so now and then a generation gets two."""
+        return max(round(self._n), 1 if self._wait > 0 else 2)
+
+    def learn(self, scores: np.ndarray, most: float) -> None:
+        """Take in a generation's scores, a row per point and a column per seed."""
+        self._wait -= 1
+        n = scores.shape[1]
+        if n == 1:
+            return
+        ranks = rankdata(scores, axis=0)
+        within = ranks.var(axis=0).sum()
+        agreement = (ranks.sum(axis=1).var() / within - 1) / (n - 1) if within else 1.0
+        is_probe = round(self._n) == 1
+        if is_probe:
+            self._interval = min(2 * self._interval, 16) if agreement > _RELIABILITY + 0.15 else 2
+            self._wait = self._interval - 1
+        self._agreement += (0.5 if is_probe else 0.3) * (agreement - self._agreement)
+        odds = _RELIABILITY / (1 - _RELIABILITY)
+        wanted = odds * (1 - self._agreement) / max(self._agreement, 0.01)  # Spearman and Brown
+        self._n = max(1, min(max(wanted, self._n / 1.5), self._n * 1.5, most))
+
+
+class Descent:
+    """Generations on fresh seeds that each generation shares. The free variables span [0, 1]."""
+
+    def __init__(self, run: Run, start: np.ndarray, population: int) -> None:
+        self.run, self.population, box = run, population, run.box
+        mean = (start - box.outer_low)[box.free] / box.width[box.free]
+        seed = int(run.rng.integers(2**31))
+        self._strategy = cmaes.CMA(mean, _FIRST_STEP, seed=seed, population_size=population)
+        self._size, self._surrogate = SampleSize(), Surrogate(len(mean), population)
+        self._means: list[np.ndarray] = []
+        self._weights: list[int] = []
+        self._failures_in_a_row = 0
+        self.leader: np.ndarray | None = None  # the best point of the last generation that worked
+        self.is_over = False
+
+    def _point(self, y: np.ndarray) -> np.ndarray:
+        box = self.run.box
+        shares = np.zeros((*y.shape[:-1], len(box.free)))
+        shares[..., box.free] = fold(y)
+        return box.point(box.outer_low + box.width * shares)
+
+    def step(self, allowance: int) -> None:
+        """Run one generation, at no more than `allowance` runs."""
+        samples = self.run.samples
+        n = self.run.generation_n = min(self._size.n, allowance // self.population)
+        genes = np.array([self._strategy.ask() for _ in range(self.population)])
+        points = self._point(genes)
+        scores = samples.survey(list(points), n)
+        scores = scores[:, ~np.isnan(scores).all(axis=0)]  # a seed that sinks all says nothing
+        failed = np.isnan(scores).any(axis=1)
+        if not scores.size or failed.all():
+            self._failures_in_a_row += 1
+            self.is_over = self._failures_in_a_row == 3
+            return
+        self._failures_in_a_row = 0
+        most = samples.remaining / genes.size / _GENERATIONS_LEFT
+        self._size.learn(scores[~failed], most)
+        means = scores.mean(axis=1)
+        merit = self._surrogate.smooth(fold(genes), np.where(failed, np.nanmin(means), means))
+        order = np.lexsort((-merit, failed))
+        self._strategy.tell([(genes[index], rank) for rank, index in enumerate(order)])
+        self.leader = points[order[0]]
+        self._means.append(self._strategy.mean.copy())
+        self._weights.append(n)
+        is_moving = 1e-9 < genes.std(axis=0).max() < 10 and (points != points[0]).any()
+        self.is_over = not is_moving or self._strategy.should_stop()
+
+    def centre(self) -> np.ndarray:
+        """The mean of the distribution, averaged over the generations in which it only jitters."""
+        means = np.array(self._means[::-1])
+        steps = np.r_[0, np.cumsum((np.diff(means, axis=0) ** 2).sum(axis=1))]
+        k = np.arange(2, max(2, int(0.3 * len(means))))
+        # Jitter gets less far than a random walk would, in steps that have stopped shrinking.
+        is_confined = ((means[k] - means[0]) ** 2).sum(axis=1) < steps[k]
+        is_steady = steps[k] - steps[k - k // 2] < 4 * steps[k // 2]
+        count = k[is_confined & is_steady].max(initial=1)
+        return self._point(np.average(means[:count], 0, self._weights[::-1][:count]))
