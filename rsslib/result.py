@@ -81,7 +81,7 @@ class Result:
         if self.stderr > 0 and self.fun:  # enough digits to show the interval beside a large mean
             digits = min(15, max(3, 2 + floor(log10(abs(self.fun))) - floor(log10(self.stderr))))
 
-        def show(value: float) -> str:
+        def show(value: float, digits: int = digits) -> str:
             rounded = float(f"{value:.{digits}g}")
             return f"{rounded:.15g}"
 
@@ -90,7 +90,7 @@ class Result:
             source = "one fresh run" if self.n_validation else "the search's runs, so optimistic"
             rows["mean"] = f"{show(self.fun)} (from {source})"
         else:
-            rows["mean"] = f"{show(self.fun)} ± {self.stderr:.2g} (standard error)"
+            rows["mean"] = f"{show(self.fun)} ± {show(self.stderr, 2)} (standard error)"
             low, high = map(show, self.interval)
             rows["95% interval"] = f"{low} to {high}, from {self.n_validation} fresh runs"
         rows["evaluations"] = f"{self.nfev}, with {len(self.comparisons)} comparisons"

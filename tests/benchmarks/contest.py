@@ -1,0 +1,108 @@
+"""rsslib's defaults against other packages. Name optimizers as arguments to redo only those."""
+
+import sys
+import warnings
+from functools import partial
+from importlib.metadata import version
+from time import perf_counter
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from rsslib.benchmarks import griewank, rastrigin, rosenbrock
+
+from .peers import OPTIMIZERS
+from .report import DATA, hardware, save
+from .simopt_problems import SOLVERS, UPPER_BOUNDS, SimOptProblem
+
+RUNS, SLOW_RUNS, BUDGET, DIM = 20, 5, 5000, 10
+NOISES = {
+    "10%": {"noise": 0.1},
+    "40%": {"noise": 0.4},
+    "± 1": {"noise": 0, "additive": 1},
+    "± 10": {"noise": 0, "additive": 10},
+}
+
+
+class Stopwatch:
+    """Splits the time since its creation between a simulator and whoever calls it."""
+
+    def __init__(self, simulate):
+        self.simulate, self.inside, self.began = simulate, 0.0, perf_counter()
+
+    def __call__(self, *arguments, **options):
+        began = perf_counter()
+        value = self.simulate(*arguments, **options)
+        self.inside += perf_counter() - began
+        return value
+
+    @property
+    def outside(self):
+        return perf_counter() - self.began - self.inside
+
+
+def on_function(function, noise, optimizer, run):
+    """The start's value, the answer's value, the budget, and the optimizer's own seconds."""
+    warnings.simplefilter("ignore")
+    rng, limit = np.random.default_rng(run), function().limit
+    problem = function(DIM, **noise, shift=limit * rng.uniform(-0.4, 0.4, DIM))
+    x0, watch = rng.uniform(-limit, limit, DIM), Stopwatch(problem)
+    x = OPTIMIZERS[optimizer][0](watch, problem.bounds, x0, BUDGET, run)
+    return problem.mean(x0), problem.mean(x), BUDGET, watch.outside
+
+
+def on_simopt(name, optimizer, run):
+    warnings.simplefilter("ignore")
+    problem = SimOptProblem(name)
+    if optimizer in SOLVERS:
+        watch = Stopwatch(type(problem.problem).simulate)
+        with patch.object(type(problem.problem), "simulate", lambda *a, **k: watch(*a, **k)):
+            x = problem.solve(optimizer, run)
+    else:
+        watch = Stopwatch(problem)
+        x = OPTIMIZERS[optimizer][0](watch, problem.bounds, problem.x0, problem.budget, run)
+    seconds = watch.outside
+    return problem.score(problem.x0), problem.score(x), problem.budget, seconds
+
+
+def cell(suite, problem, optimizer, attempt):
+    package = "simoptlib" if optimizer in SOLVERS else OPTIMIZERS[optimizer][1]
+    runs = range(SLOW_RUNS if package == "optuna" else RUNS)
+    outcomes = Parallel(-1)(delayed(attempt)(optimizer, run) for run in runs)
+    starts, values, budgets, seconds = np.transpose(outcomes)
+    print(f"{problem}, {optimizer}: median {np.median(values):.4g}", flush=True)
+    return {
+        "suite": suite,
+        "problem": problem,
+        "optimizer": optimizer,
+        "package": f"{package} {version(package)}",
+        "budget": int(budgets[0]),
+        "start": starts.mean(),
+        "own_microseconds": 1e6 * np.median(seconds / budgets),
+        "hardware": hardware(),
+        "values": " ".join(f"{value:.5g}" for value in values),
+    }
+
+
+def main(chosen):
+    cells = [
+        ("functions", f"{f.__name__.title()} {label}", optimizer, partial(on_function, f, noise))
+        for f in (griewank, rastrigin, rosenbrock)
+        for label, noise in NOISES.items()
+        for optimizer in OPTIMIZERS
+    ] + [
+        ("SimOpt", name, optimizer, partial(on_simopt, name))
+        for name in UPPER_BOUNDS
+        for optimizer in ("rsslib", *SOLVERS)
+    ]
+    if unknown := set(chosen) - {*OPTIMIZERS, *SOLVERS}:
+        sys.exit(f"unknown optimizers {unknown}: choose from {[*OPTIMIZERS, *SOLVERS]}")
+    old = pd.read_csv(DATA / "contest.csv").to_dict("records") if chosen else []
+    kept = {(r["problem"], r["optimizer"]): r for r in old if r["optimizer"] not in chosen}
+    save("contest", pd.DataFrame([kept.get(entry[1:3]) or cell(*entry) for entry in cells]))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

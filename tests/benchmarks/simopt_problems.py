@@ -1,0 +1,46 @@
+"""SimOpt's problems as ``simulate(x, seed)``, and its solvers."""
+
+import os
+
+os.environ.setdefault("MRG32K3A_BACKEND", "rust")  # read on import; several times faster
+
+import numpy as np  # noqa: E402
+from mrg32k3a.mrg32k3a import MRG32k3a  # noqa: E402
+from simopt.base import Solution  # noqa: E402
+from simopt.directory import problem_directory, solver_directory  # noqa: E402
+from simopt.experiment.run_solver import _run_mrep  # noqa: E402
+
+# Three problems have no upper bound, and rsslib needs one. Each of these covers the start and
+# the bulk of the distribution from which SimOpt's random search draws.
+UPPER_BOUNDS = {"CNTNEWS-1": 5, "PARAMESTI-1": 10, "SSCONT-1": 2000, "SAN-1": 10}
+SOLVERS = ("RNDSRCH", "ASTRODF", "NELDMD")
+
+
+class SimOptProblem:
+    """A problem at its own start and budget, signed so that lower is better."""
+
+    def __init__(self, name):
+        self.problem = problem_directory[name]()
+        self.x0 = np.array(self.problem.factors["initial_solution"], dtype=float)
+        self.budget = self.problem.factors["budget"]
+        self.bounds = [(low, UPPER_BOUNDS[name]) for low in self.problem.lower_bounds]
+
+    def _replicate(self, x, stream, seed, count):
+        solution = Solution(tuple(map(float, x)), self.problem)
+        substreams = range(self.problem.model.n_rngs)
+        rngs = [MRG32k3a(s_ss_sss_index=[stream, i, seed]) for i in substreams]
+        solution.attach_rngs(rngs, copy=False)
+        self.problem.simulate(solution, count)
+        return -self.problem.minmax[0] * solution.objectives[:count, 0]
+
+    def __call__(self, x, seed):
+        return self._replicate(x, 0, seed, 1)[0]
+
+    def score(self, x, replications=2000):
+        """The mean on a stream that neither rsslib (0) nor SimOpt's solvers (2 and up) use."""
+        return self._replicate(x, 1, 0, replications).mean()
+
+    def solve(self, solver, run):
+        """The last point that a SimOpt solver recommends within the budget."""
+        table, _ = _run_mrep(solver_directory[solver](), self.problem, run)
+        return np.array(table["solution"].iloc[-1], dtype=float)
