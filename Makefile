@@ -1,0 +1,55 @@
+# Each target sets up what it needs. Only Python 3.11+ and make must be present.
+PYTHON ?= python3
+VENV := .venv
+READY := $(VENV)/.ready
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+export SCALE
+
+.PHONY: book test lint site-test figure benchmark comparators peers resort clean
+
+book: $(READY)  # SCALE=paper uses the paper's numbers of runs
+	$(VENV)/bin/jupyter-book build --warningiserror --nitpick --keep-going .
+	test -s _build/html/chapters/benchmarks.html
+
+test: $(READY)
+	$(VENV)/bin/pytest
+
+lint: $(READY)
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+site-test: book  # needs Chromium or Chrome on PATH
+	$(VENV)/bin/pytest -m site
+
+figure: $(READY)  # the README's
+	mkdir -p _build/figure
+	$(VENV)/bin/papermill chapters/index.ipynb _build/figure/index.ipynb -r output _build/figure
+	cp _build/figure/headline.png chapters/headline.png
+
+benchmark: $(READY)
+	$(VENV)/bin/python -m tests.benchmarks.speed
+
+comparators: $(READY)
+	$(VENV)/bin/python -m tests.benchmarks.comparators
+
+peers: .venv-peers/.ready  # ONLY=rsslib redoes one optimizer's rows
+	.venv-peers/bin/pytest tests/test_simopt.py
+	.venv-peers/bin/python -m tests.benchmarks.contest $(ONLY)
+
+resort: $(READY)
+	$(VENV)/bin/python -m tests.benchmarks.resort "$(or $(BOOKINGS),$(error give BOOKINGS=path/to/hotel_bookings.csv))"
+
+clean:
+	rm -rf _build
+
+$(READY): requirements.txt pyproject.toml
+	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet -r requirements.txt
+	touch $@
+
+# SimOpt needs an older numpy than the book, so the peers live apart.
+.venv-peers/.ready: pyproject.toml
+	test -x .venv-peers/bin/pip || $(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet -e ".[peers]"
+	touch $@

@@ -1,0 +1,38 @@
+title: How Many Runs?
+author: The rsslib developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [_build, .venv*, "**.ipynb_checkpoints", rsslib, tests]
+bibtex_bibfiles: [chapters/references.bib]
+
+execute:
+  execute_notebooks: "off"  # rsslib.book.sphinx runs the chapters through papermill
+  stderr_output: error
+
+launch_buttons:
+  notebook_interface: jupyterlab
+  binderhub_url: ""
+
+sphinx:
+  extra_extensions:
+    - rsslib.book.sphinx
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+  config:
+    paper_scale:  # parameters that SCALE=paper passes to each chapter
+      benchmarks: {runs: 100}
+      hotel_experiments: {runs: 200}
+      scorecard: {runs: 100, hotel_runs: 200}
+    nb_render_markdown_format: myst
+    bibtex_reference_style: author_year
+    numfig: false  # figures carry the paper's own numbers
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    autodoc_preserve_defaults: true
+    default_role: literal
+    napoleon_use_param: false
+    napoleon_use_rtype: false
+    napoleon_use_ivar: true
+    html_theme_options:
+      navbar_persistent: []  # otherwise the menu button is dead on a phone

@@ -1,0 +1,26 @@
+format: jb-book
+root: chapters/index
+parts:
+  - caption: The method
+    chapters:
+      - file: chapters/noise
+      - file: chapters/beta_approximation
+      - file: chapters/statistical_guard
+      - file: chapters/reactive_algorithm
+      - file: chapters/ssm
+  - caption: The paper, rebuilt
+    chapters:
+      - file: chapters/benchmarks
+      - file: chapters/inside_hotelsimu
+      - file: chapters/hotel_experiments
+      - file: chapters/scorecard
+  - caption: Beyond the paper
+    chapters:
+      - file: chapters/new_comparators
+      - file: chapters/contest
+  - caption: In practice
+    chapters:
+      - file: chapters/your_own_simulator
+      - file: chapters/batch
+      - file: chapters/api
+      - file: chapters/bibliography

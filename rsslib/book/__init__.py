@@ -1,0 +1,11 @@
+"""What the chapters use to check their parameters and show their results. Not a public API."""
+
+from pathlib import Path
+
+from .display import figure, say, source, table
+from .parameters import setup
+
+DATA = Path(__file__).parent / "data"
+CHAPTERS = Path(__file__).parents[2] / "chapters"
+
+__all__ = ["CHAPTERS", "DATA", "figure", "say", "setup", "source", "table"]

@@ -1,0 +1,96 @@
+"""Sphinx extension: runs each chapter with papermill and builds the site from the executed copy.
+
+Jupyter Book's own cache would keep a result after the library had changed.
+"""
+
+import hashlib
+import os
+import shutil
+from importlib.metadata import distributions
+from pathlib import Path
+from typing import Any
+
+import bokeh
+import matplotlib.font_manager  # noqa: F401 (builds its cache here, not noisily in a chapter)
+import nbformat
+import papermill
+from sphinx.application import Sphinx
+from sphinx.errors import ExtensionError
+from sphinx.util import logging
+
+_PACKAGE = Path(__file__).parents[1]
+_STATIC = Path(__file__).parent / "static"
+
+
+def library_key(package: Path = _PACKAGE) -> str:
+    """A digest of the library's files and of every installed version."""
+    versions = sorted({f"{d.name}=={d.version}" for d in distributions()})
+    digest = hashlib.sha256(repr(versions).encode())
+    for path in sorted(package.rglob("*")):
+        if path.suffix in (".py", ".csv", ".json"):
+            digest.update(path.name.encode() + path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def executed(notebook: Path, parameters: dict[str, Any], folder: Path) -> Path:
+    """The executed copy of `notebook`, made now unless `folder` has one from the same inputs."""
+    key = hashlib.sha256(notebook.read_bytes() + repr(parameters).encode()).hexdigest()[:16]
+    copy = folder / f"{notebook.stem}-{key}.ipynb"
+    if not copy.exists():
+        logging.getLogger(__name__).info("executing %s %s", notebook.name, parameters or "")
+        unfinished = folder / f"{notebook.stem}-unfinished.ipynb"
+        papermill.execute_notebook(notebook, unfinished, parameters, cwd=folder, progress_bar=False)
+        unfinished.rename(copy)
+    return copy
+
+
+def _prepare(app: Sphinx) -> None:
+    folder = Path(app.doctreedir).parent / "executed" / library_key()
+    for outdated in set(folder.parent.glob("*")) - {folder}:
+        shutil.rmtree(outdated)
+    folder.mkdir(parents=True, exist_ok=True)
+    os.environ["RSSLIB_SITE"] = str(folder)  # tells chapters to be static, and where to cache
+    bokeh_js = Path(bokeh.__file__).parent / "server/static/js/bokeh.min.js"
+    app.config.html_static_path += [str(_STATIC), str(bokeh_js)]
+
+
+def _read(app: Sphinx, docname: str, source: list[str]) -> None:
+    path = Path(app.env.doc2path(docname))
+    if path.suffix != ".ipynb":
+        return
+    scale = os.environ.get("SCALE") or "default"
+    if scale not in ("default", "paper"):
+        raise ExtensionError(f"SCALE={scale}: give SCALE=paper, or leave it out")
+    parameters = app.config.paper_scale.get(path.stem, {}) if scale == "paper" else {}
+    notebook = nbformat.read(executed(path, parameters, Path(os.environ["RSSLIB_SITE"])), 4)
+    for cell in notebook.cells:
+        outputs = cell.get("outputs", [])
+        if len(outputs) == 2 and outputs[1].get("metadata", {}).get("caption"):
+            cell.metadata.setdefault("mystnb", {}).update(
+                image={"alt": outputs[0].metadata["image/png"]["alt"]},
+                figure={"caption": outputs.pop().data["text/markdown"]},
+            )
+    source[0] = nbformat.writes(notebook)
+
+
+def _scripts(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
+    if "rss-explorer" in context.get("body", ""):
+        app.add_js_file("bokeh.min.js", loading_method="defer")
+        app.add_js_file("explorer.js", loading_method="defer")
+    # The theme emits the unused thebe script twice, and the second copy throws.
+    context["script_files"][:] = [
+        script
+        for script in context["script_files"]
+        if "thebe" not in f"{script.filename}{script.attributes.get('body', '')}".lower()
+    ]
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    """Register the hooks."""
+    app.add_config_value("paper_scale", {}, "env")
+    app.add_css_file("book.css")
+    app.connect("builder-inited", _prepare)
+    app.connect("env-get-outdated", lambda app, env, *changes: sorted(env.found_docs))
+    app.connect("source-read", _read)
+    app.connect("html-page-context", _scripts, priority=900)
+    return {"parallel_read_safe": False}

@@ -1,0 +1,52 @@
+"""One comparison with a known answer, repeated: the way to see a rule's real error rates."""
+
+from collections.abc import Callable
+from statistics import NormalDist
+
+import pandas as pd
+from scipy.stats import binomtest
+
+from ..comparators import Comparator
+from ..judge import Decision, Judge
+
+LEVEL, SPREAD = 100, 10  # so that a zone of 1% is a tenth of a standard deviation
+
+
+def trials(
+    comparator: Comparator,
+    gap: float,
+    count: int,
+    *,
+    pairs: int = 1000,
+    seed: int = 0,
+    quantile: Callable[[float], float] = NormalDist().inv_cdf,
+) -> list[Decision]:
+    """Compare a steady 100 with a rival of mean 100 + `gap` and standard deviation 10.
+
+    Larger is better, and each of the `count` comparisons may take `pairs` pairs. `quantile` gives
+    the noise its shape, and must have mean 0 and variance 1.
+    """
+
+    def simulate(is_rival: bool, seed: int) -> float:
+        return LEVEL + (gap + SPREAD * quantile((seed + 0.5) / 2**31) if is_rival else 0)
+
+    seeds = range(seed * 10**6, seed * 10**6 + count)
+    return [Judge(simulate, comparator, 2 * pairs, True, s).compare(True, False) for s in seeds]
+
+
+def rate(hits: int, count: int) -> str:
+    """A percentage with its 95% Wilson interval."""
+    low, high = binomtest(hits, count).proportion_ci(method="wilson")
+    return f"{hits / count:.1%} ({100 * low:.1f}–{100 * high:.1f})"
+
+
+def summary(decisions: list[Decision]) -> dict[str, object]:
+    """How often the rival won, how often significantly, and what that cost."""
+    sizes, count = pd.Series([d.n for d in decisions]), len(decisions)
+    significant = sum(d.accept and d.reason == "significant" for d in decisions)
+    return {
+        "accepted": rate(sum(d.accept for d in decisions), count),
+        "as significant": rate(significant, count),
+        "median pairs": sizes.median(),
+        "mean pairs": f"{sizes.mean():.1f} ± {1.96 * sizes.sem():.1f}",
+    }

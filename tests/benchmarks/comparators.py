@@ -1,0 +1,72 @@
+"""Pooled against fixed sample sizes and Reactive, all driving the same random local search."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from rsslib import RLS, Fixed, Pooled, Reactive, benchmarks
+from rsslib.book.paper import FUNCTION_FIGURES
+from rsslib.experiment import final_values, run_experiment
+from rsslib.hotel import small_hotel
+from rsslib.stats import mean_interval
+
+from .report import save
+
+RUNS, SEED, STEPS = 100, 1, (0.05, 0.2, 1)
+RIVALS = {"n = 1": Fixed(1), "n = 2": Fixed(2), "n = 20": Fixed(20), "Reactive": Reactive()}
+NOISES = {f"{level:.0%}": {"noise": level} for level in (0.01, 0.1, 0.2, 0.4)}
+NOISES |= {
+    f"{level:.0%}, ρ 0.9": {"noise": level, "correlation": 0.9} for level in (0.01, 0.1, 0.4)
+}
+NOISES["± 10"] = {"noise": 0, "additive": 10}
+
+
+def percent(ours, theirs):
+    """How far `ours` is above `theirs`, with the 95% margin of the paired runs."""
+    mean, _, (_, high) = mean_interval(100 * (ours - theirs) / theirs.mean())
+    return {"percent": mean, "margin": high - mean}
+
+
+def against_the_best(name, noise, step, problem, budget, maximize=False):
+    options = {"search": RLS(step), "maximize": maximize, "seed": SEED, "checkpoints": 1}
+    policies = RIVALS | {"Pooled": Pooled()}
+    final = final_values(
+        run_experiment({name: problem}, policies, budget=budget, runs=RUNS, **options)
+    )
+    means = final.mean()
+    best = means[list(RIVALS)].idxmax() if maximize else means[list(RIVALS)].idxmin()
+    row = {"problem": name, "noise": noise, "step": step, "runs": RUNS, **means, "best": best}
+    row |= percent(final["Pooled"], final[best])
+    print(row, flush=True)
+    return row
+
+
+def thrift(function, noise):
+    """How soon Pooled gets where Reactive ends, in the setting of one of Figures 1 to 8."""
+    problems = {function: getattr(benchmarks, function)(noise=noise)}
+    policies = {"Reactive": Reactive(), "Pooled": Pooled()}
+    table = run_experiment(problems, policies, budget=5000, runs=4 * RUNS, search=RLS(1), seed=SEED)
+    curves = table.pivot_table("value", "run", ["policy", "evaluations"])
+    pooled, target = curves["Pooled"], curves["Reactive"][5000]
+    share = np.min(pooled.columns[pooled.mean() <= target.mean()].to_numpy(float), initial=np.inf)
+    row = {"problem": function.title(), "noise": f"{noise:.0%}", "runs": len(target)}
+    return row | {"share": share / 5000} | percent(pooled[3000], target)
+
+
+def main():
+    save("pooled_thrift", pd.DataFrame([thrift(*cell) for cell in FUNCTION_FIGURES.values()]))
+    functions = (benchmarks.griewank, benchmarks.rastrigin, benchmarks.rosenbrock)
+    rows = [
+        against_the_best(function.__name__.title(), noise, step, function(**NOISES[noise]), 5000)
+        for function, step, noise in product(functions, STEPS, NOISES)
+    ]
+    rows += [
+        against_the_best("Hotel", "its own", step, small_hotel(), 2000, maximize=True)
+        for step in (0.05, 0.2, 0.4, 1)
+    ]
+    save("pooled_grid", pd.DataFrame(rows))
+
+
+if __name__ == "__main__":
+    main()

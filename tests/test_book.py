@@ -1,0 +1,160 @@
+"""The chapters as notebooks: their form, their parameters and their live sliders."""
+
+import ast
+import html
+import shutil
+
+import nbformat
+import numpy as np
+import pandas as pd
+import papermill
+import pytest
+from nbclient import NotebookClient
+
+from rsslib import book
+from rsslib.book import contest, parameters, scorecard, sphinx
+from rsslib.hotel import small_hotel
+
+NOTEBOOKS = sorted(book.CHAPTERS.glob("*.ipynb"))
+
+
+def execute(name, folder, **values):
+    path = book.CHAPTERS / f"{name}.ipynb"
+    return papermill.execute_notebook(
+        path, folder / "out.ipynb", values, cwd=folder, progress_bar=False
+    )
+
+
+def shown(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    kinds = ("text/markdown", "text/plain")
+    return "\n".join(o.get("data", {}).get(kind, "") for o in outputs for kind in kinds)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_chapter_has_no_outputs_and_checks_and_uses_each_parameter(path):
+    first, second, *rest = cells = [
+        c for c in nbformat.read(path, 4).cells if c.cell_type == "code"
+    ]
+    assert not any(cell.outputs or cell.execution_count for cell in cells)
+    assert first.metadata.tags == ["parameters"]
+    values = {s.targets[0].id: ast.literal_eval(s.value) for s in ast.parse(first.source).body}
+    parameters.check(list(values), [], values)
+    nodes = list(ast.walk(ast.parse("\n".join(cell.source for cell in [second, *rest]))))
+    [setup] = [n for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func) == "book.setup"]
+    assert {argument.value for argument in setup.args} == set(values)
+    names = [node for node in nodes if isinstance(node, ast.Name)]
+    assert set(values) - {"output"} <= {name.id for name in names}
+
+
+def test_a_parameter_changes_the_text_and_the_sliders(tmp_path):
+    text = shown(execute("beta_approximation", tmp_path, alpha=0.03, runs=200))
+    assert "1 − α = 0.97" in text
+    assert "alpha=0.03, beta=0.4" in text
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"alhpa": 0.05}, "unknown parameter 'alhpa'. Did you mean 'alpha'"),
+        ({"beta": 2}, "beta=2: give"),
+    ],
+)
+def test_a_bad_parameter_stops_the_run(tmp_path, values, message):
+    with pytest.raises(papermill.PapermillExecutionError, match=message):
+        execute("statistical_guard", tmp_path, **values)
+
+
+def test_the_sweep_recipe(tmp_path):
+    execute("batch", tmp_path, betas=[0.1, 0.7], runs=100, output="results")
+    pairs = pd.read_csv(tmp_path / "results/sweep.csv").groupby("beta")["pairs"].mean()
+    assert pairs[0.1] > pairs[0.7]
+    assert (tmp_path / "results/sweep.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_hotel_chapter_takes_a_table(tmp_path):
+    small_hotel().table[:20].assign(price=77).to_csv(tmp_path / "mine.csv", index=False)
+    execute("inside_hotelsimu", tmp_path, table="mine.csv", budget=200, runs=100, output="results")
+    assert set(pd.read_csv(tmp_path / "results/first_days.csv")["price"]) == {77}
+
+
+def test_live_sliders_compute_in_a_kernel():
+    code = """
+from html import escape
+from rsslib.book import explorers as e
+moved = 0
+for explorer in (e.power(.1, .4), e.guard(.1, .4, .01, 0), e.triangle(.1, .4, .01, 0),
+                 e.search(.1, .4, .01, .2, 500, 0)):
+    *controls, text, image = explorer.widget().children
+    for control in controls:
+        before = bytes(image.value)
+        control.value = control.options[-1]
+        values = {s.name: c.value for s, c in zip(explorer.sliders, controls)}
+        assert text.value == escape(explorer.at(**values)[0])
+        moved += bytes(image.value) != before
+print(moved)
+explorer"""
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+    printed, displayed = NotebookClient(notebook, kernel_name="python3").execute().cells[0].outputs
+    assert printed.text == "14\n"
+    assert "application/vnd.jupyter.widget-view+json" in displayed.data
+
+
+def test_no_edit_leaves_a_stale_result(tmp_path):
+    package = shutil.copytree(book.DATA.parents[1], tmp_path / "rsslib")
+    keys = {sphinx.library_key(package)}
+    for name in ("stats.py", "hotel/registry.py", "book/data/lead_times.csv"):
+        (package / name).write_bytes((package / name).read_bytes() + b"\n")
+        keys.add(sphinx.library_key(package))
+    assert len(keys) == 4
+
+    def result(code, runs):
+        cells = [nbformat.v4.new_code_cell("runs = 1", metadata={"tags": ["parameters"]})]
+        notebook = nbformat.read(NOTEBOOKS[0], 4)
+        notebook.cells = [*cells, nbformat.v4.new_code_cell(code)]
+        nbformat.write(notebook, path := tmp_path / "chapter.ipynb")
+        return shown(nbformat.read(sphinx.executed(path, {"runs": runs}, tmp_path), 4)).strip()
+
+    assert [result("runs", 2), result("runs", 3), result("-runs", 3)] == ["2", "3", "-3"]
+    with pytest.raises(papermill.PapermillExecutionError):
+        result("1 / 0", 3)
+
+
+def test_a_table_keeps_text_as_text(monkeypatch):
+    outputs = []
+    monkeypatch.setattr("rsslib.book.display.display", lambda data, raw: outputs.append(data))
+    book.table("names", pd.DataFrame({"<b>": ["<script>"]}))
+    assert html.escape("<script>") in outputs[0]["text/html"]
+    assert "<b>" not in outputs[0]["text/html"]
+
+
+@pytest.mark.parametrize(
+    ("interval", "within", "verdict"),
+    [
+        ((1, 2), None, "holds"),
+        ((-1, 2), None, "undecided"),
+        ((-2, -1), None, "fails"),
+        ((0, 0), None, "fails"),
+        ((-1, 2), 5, "holds"),
+        ((4, 6), 5, "undecided"),
+        ((-8, -6), 5, "fails"),
+    ],
+)
+def test_verdicts(interval, within, verdict):
+    assert scorecard.verdict(*interval, within) == verdict
+
+
+def test_the_contest_summary_on_a_table_with_a_known_answer():
+    runs = np.array([1.0, 2, 3, 4, 5])
+    values = {
+        ("a", "rsslib"): runs,
+        ("a", "peer"): 8 * runs,
+        ("b", "rsslib"): 2 * runs,
+        ("b", "peer"): runs,
+    }
+    rows = [("functions", *key, value, 43.0) for key, value in values.items()]
+    table = pd.DataFrame(rows, columns=["suite", "problem", "optimizer", "values", "start"])
+    assert contest.ratios(table).loc["peer"].tolist() == pytest.approx([0.5] * 3)
+    assert contest.against_the_best(table)["ratio"].tolist() == pytest.approx([1 / 8, 2])
+    verdicts = contest.improvements(table.assign(suite="SimOpt"))["verdict"]
+    assert verdicts.tolist() == ["ahead of peer", "behind peer"]
