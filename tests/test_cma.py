@@ -80,3 +80,11 @@ def test_thirty_variables():
 
 def test_a_single_point_has_a_value_even_without_validation():
     assert minimize(lambda x, seed: x[0], [(3, 3)], 100, validation=0).fun == 3
+
+
+def test_the_step_never_outgrows_the_box():
+    def cliffs(x, seed):  # long slopes speed the search up towards walls just before the bounds
+        return np.sum(x + 1 / x) * (1 + 0.2 * z(seed))
+
+    answers = [minimize(cliffs, [(0.01, 10)] * 13, 3000, x0=[8] * 13, seed=s).x for s in range(6)]
+    assert max(np.sum(x + 1 / x) for x in answers) < 1.1 * 26

@@ -8,7 +8,7 @@ from .base import Run
 from .surrogate import Surrogate
 
 _EDGE = 0.05  # share of each range over which the fold bends
-_FIRST_STEP = 0.25
+_FIRST_STEP, _WIDEST_STEP = 0.25, 1 / 3
 _RELIABILITY = 0.5  # share of the variance of ranks that should be signal
 _GENERATIONS_LEFT = 10  # for each variable; a larger sample is never worth having fewer
 
@@ -74,11 +74,17 @@ class Descent:
         shares[..., box.free] = fold(y)
         return box.point(box.outer_low + box.width * shares)
 
+    def _draw(self) -> np.ndarray:
+        """A generation, reined in: folded from much wider than the box, it would be uniform."""
+        mean = self._strategy.mean
+        steps = np.array([self._strategy.ask() for _ in range(self.population)]) - mean
+        return mean + steps / np.maximum(1, np.sqrt((steps**2).mean(axis=0)) / _WIDEST_STEP)
+
     def step(self, allowance: int) -> None:
         """Run one generation, at no more than `allowance` runs."""
         samples = self.run.samples
         n = self.run.generation_n = min(self._size.n, allowance // self.population)
-        genes = np.array([self._strategy.ask() for _ in range(self.population)])
+        genes = self._draw()
         points = self._point(genes)
         scores = samples.survey(list(points), n)
         scores = scores[:, ~np.isnan(scores).all(axis=0)]  # a seed that sinks all says nothing
@@ -97,7 +103,7 @@ class Descent:
         self.leader = points[order[0]]
         self._means.append(self._strategy.mean.copy())
         self._weights.append(n)
-        is_moving = 1e-9 < genes.std(axis=0).max() < 10 and (points != points[0]).any()
+        is_moving = genes.std(axis=0).max() > 1e-9 and (points != points[0]).any()
         self.is_over = not is_moving or self._strategy.should_stop()
 
     def centre(self) -> np.ndarray:

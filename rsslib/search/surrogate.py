@@ -6,6 +6,7 @@ import numpy as np
 
 _MAX_VARIABLES = 20  # the fit costs the sixth power of this
 _POINTS_PER_TERM = 30
+_FENCE = 1.5  # Tukey's, in interquartile ranges
 _OWN_WEIGHT = 0.3  # of a point's own score, which covers what a quadratic cannot
 
 
@@ -22,6 +23,9 @@ class Surrogate:
         population, variables = points.shape
         if variables > _MAX_VARIABLES or scores.min() == scores.max():
             return scores
+        low, high = np.percentile(scores, [25, 75])
+        if high > low:  # one point over a cliff must not bend the whole fit
+            scores = np.maximum(scores, low - _FENCE * (high - low))
         self._recent.append((points, scores - scores.mean()))
         if len(self._recent) * (population - 1) < 1.5 * self._terms:
             return scores
