@@ -68,17 +68,17 @@ def convergence(
 ) -> Axes:
     """Mean value of the best point against evaluations, with 95% bands, for one problem.
 
-    With `leaders`, the axes close in on the last three quarters of that many best policies.
+    With `leaders`, the axes close in on the second half of that many best policies.
     """
     means = table.pivot_table("value", "evaluations", "policy")
     ax = _bands(table, "value", ax, style="policy", legend=leaders is None)
     if leaders:
         best = means.iloc[-1].sort_values(ascending=not maximize).index[:leaders]
-        late = means.loc[means.index[-1] / 4 :, best]
+        late = means.loc[means.index[-1] / 2 :, best]
         low, high = late.to_numpy().min(), late.to_numpy().max()
         ax.set_xlim(late.index[0], late.index[-1])
         if high > low:
-            ax.set_ylim(low - (high - low) / 4, high + (high - low) / 8)
+            ax.set_ylim(low - (high - low) / 4, high + (high - low) / 4)
     elif 0 < 3 * means.to_numpy().min() < means.to_numpy().max():
         decades = means.to_numpy().max() > 50 * means.to_numpy().min()
         ax.set_yscale("log")

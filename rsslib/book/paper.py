@@ -93,11 +93,12 @@ def hotel_runs(design: Design, hotel: HotelSimu) -> pd.DataFrame:
     ).reset_index(drop=True)
 
 
-def two_views(rows: pd.DataFrame, ylabel: str, leaders: int = 3, maximize: bool = False) -> None:
+def two_views(rows: pd.DataFrame, ylabel: str, maximize: bool = False) -> None:
     """Draw one problem's whole run beside a close-up of its best policies."""
     drawing, (whole, close) = plt.subplots(1, 2, figsize=(8, 3.7))
-    plots.convergence(rows, whole, maximize=maximize).set(ylabel=ylabel, title="whole run")
-    plots.convergence(rows, close, maximize=maximize, leaders=leaders)
+    plots.convergence(rows, whole, maximize=maximize)
+    whole.set(ylabel=ylabel, title=rows["problem"].iloc[0])
+    plots.convergence(rows, close, maximize=maximize, leaders=3)
     close.set(ylabel=ylabel, title="close-up of the leaders")
     handles, names = whole.get_legend_handles_labels()
     whole.legend().remove()
@@ -123,11 +124,14 @@ def hotel_figure(table: pd.DataFrame, number: int, design: Design) -> None:
     name = f"step {HOTEL_FIGURES.get(number) or HOTEL_FIGURES[number - 1]:g}"
     rows = table[table["problem"] == name]
     if number in HOTEL_FIGURES:
-        two_views(rows, "revenue of the best policy", leaders=4, maximize=True)
+        two_views(rows, "revenue of the best policy", maximize=True)
         what, alt = "Revenue", f"Five rising curves. {_ranking(rows, maximize=True)}."
     else:
         rows = rows[rows["policy"] == "Reactive"]
-        plots.sample_sizes(rows, plt.subplots(figsize=(8, 2.8))[1]).legend(title=None)
+        ax = plots.sample_sizes(rows, plt.subplots(figsize=(8, 2.8))[1])
+        every_step = table[table["policy"] == "Reactive"].groupby(["problem", "evaluations"])
+        ax.set(title=name, ylim=(0, 1.25 * every_step["n"].mean().max()))  # one scale for all three
+        ax.legend(title=None, loc="lower right")
         what, sizes = "Reactive's sample size", rows.groupby("evaluations")["n"].mean()
         alt = f"The sample size starts at {sizes.iloc[0]:.1f} and ends at {sizes.iloc[-1]:.1f}."
     caption = f"**Figure {number}.** {what} on the hotel, {name}. {design.caption}."
