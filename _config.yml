@@ -26,13 +26,15 @@ sphinx:
       scorecard: {runs: 100, hotel_runs: 200}
     nb_render_markdown_format: myst
     bibtex_reference_style: author_year
-    numfig: false  # figures carry the paper's own numbers
+    nb_merge_streams: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     autodoc_typehints: none
     autodoc_member_order: bysource
     autodoc_preserve_defaults: true
     default_role: literal
     napoleon_use_param: false
     napoleon_use_rtype: false
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]
     html_theme_options:
       navbar_persistent: []  # otherwise the menu button is dead on a phone

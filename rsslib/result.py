@@ -85,7 +85,7 @@ class Result:
             rounded = float(f"{value:.{digits}g}")
             return f"{rounded:.15g}"
 
-        rows = {"x": np.array2string(self.x, precision=4, threshold=20, max_line_width=200)}
+        rows = {"x": np.array2string(self.x, 200, precision=4, separator=", ", threshold=20)}
         if isnan(self.stderr):
             source = "one fresh run" if self.n_validation else "the search's runs, so optimistic"
             rows["mean"] = f"{show(self.fun)} (from {source})"

@@ -37,7 +37,7 @@ def test_a_chapter_has_no_outputs_and_checks_and_uses_each_parameter(path):
         c for c in nbformat.read(path, 4).cells if c.cell_type == "code"
     ]
     assert not any(cell.outputs or cell.execution_count for cell in cells)
-    assert first.metadata.tags == ["parameters"]
+    assert "parameters" in first.metadata.tags
     values = {s.targets[0].id: ast.literal_eval(s.value) for s in ast.parse(first.source).body}
     parameters.check(list(values), [], values)
     nodes = list(ast.walk(ast.parse("\n".join(cell.source for cell in [second, *rest]))))

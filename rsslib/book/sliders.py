@@ -155,7 +155,9 @@ def _bokeh_item(panel: Panel) -> Any:
             glyph = plot.line("x", "y", source=data, color=colour, line_dash=style, line_width=2)
         items.append((name, [glyph]))
     legend: dict[str, Any] = {"items": items, "ncols": 2, "border_line_color": None, "padding": 0}
-    plot.add_layout(Legend(label_text_font_size="12px", **legend), "below")
+    plot.add_layout(
+        Legend(label_text_font_size="12px", spacing=8, location="center", **legend), "below"
+    )
     if panel.xticks:
         plot.xaxis.ticker = list(panel.xticks)
         plot.xaxis.major_label_overrides = {tick: str(tick) for tick in panel.xticks}

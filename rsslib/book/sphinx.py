@@ -3,6 +3,7 @@
 Jupyter Book's own cache would keep a result after the library had changed.
 """
 
+import ast
 import hashlib
 import os
 import shutil
@@ -39,7 +40,8 @@ def executed(notebook: Path, parameters: dict[str, Any], folder: Path) -> Path:
     if not copy.exists():
         logging.getLogger(__name__).info("executing %s %s", notebook.name, parameters or "")
         unfinished = folder / f"{notebook.stem}-unfinished.ipynb"
-        papermill.execute_notebook(notebook, unfinished, parameters, cwd=folder, progress_bar=False)
+        quiet: dict[str, Any] = {"progress_bar": False, "extra_arguments": ["--log-level=ERROR"]}
+        papermill.execute_notebook(notebook, unfinished, parameters, cwd=folder, **quiet)
         unfinished.rename(copy)
     return copy
 
@@ -50,8 +52,23 @@ def _prepare(app: Sphinx) -> None:
         shutil.rmtree(outdated)
     folder.mkdir(parents=True, exist_ok=True)
     os.environ["RSSLIB_SITE"] = str(folder)  # tells chapters to be static, and where to cache
+    app.config.numfig = False  # Jupyter Book forces it on, and figures carry the paper's numbers
     bokeh_js = Path(bokeh.__file__).parent / "server/static/js/bokeh.min.js"
     app.config.html_static_path += [str(_STATIC), str(bokeh_js)]
+
+
+def _list_parameters(notebook: nbformat.NotebookNode) -> None:
+    """Put one line of the values in force in place of the cells that set them."""
+    tags = {"parameters", "injected-parameters"}
+    first, *injected = cells = [c for c in notebook.cells if tags & set(c.metadata.get("tags", []))]
+    statements = ast.parse("\n".join(cell.source for cell in cells)).body
+    values = dict(ast.unparse(statement).split(" = ", 1) for statement in statements)
+    listed = ", ".join(f"`{name}={value}`" for name, value in values.items() if value != "''")
+    if "remove-cell" not in first.metadata.tags:
+        line = nbformat.v4.new_markdown_cell(f"Run with {listed} ([change them](batch.ipynb)).")
+        notebook.cells[notebook.cells.index(first)] = line
+    for cell in injected:
+        notebook.cells.remove(cell)
 
 
 def _read(app: Sphinx, docname: str, source: list[str]) -> None:
@@ -63,6 +80,7 @@ def _read(app: Sphinx, docname: str, source: list[str]) -> None:
         raise ExtensionError(f"SCALE={scale}: give SCALE=paper, or leave it out")
     parameters = app.config.paper_scale.get(path.stem, {}) if scale == "paper" else {}
     notebook = nbformat.read(executed(path, parameters, Path(os.environ["RSSLIB_SITE"])), 4)
+    _list_parameters(notebook)
     for cell in notebook.cells:
         outputs = cell.get("outputs", [])
         if len(outputs) == 2 and outputs[1].get("metadata", {}).get("caption"):
