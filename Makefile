@@ -30,8 +30,8 @@ figure: $(READY)  # the README's
 benchmark: $(READY)
 	$(VENV)/bin/python -m tests.benchmarks.speed
 
-comparators: $(READY)
-	$(VENV)/bin/python -m tests.benchmarks.comparators
+comparators: $(READY)  # ONLY=Hotel redoes one problem's rows
+	$(VENV)/bin/python -m tests.benchmarks.comparators $(ONLY)
 
 peers: .venv-peers/.ready  # ONLY=rsslib redoes one optimizer's rows
 	.venv-peers/bin/pytest tests/test_simopt.py

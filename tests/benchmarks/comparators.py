@@ -1,5 +1,6 @@
 """Pooled against fixed sample sizes and Reactive, all driving the same random local search."""
 
+import sys
 from itertools import product
 
 import numpy as np
@@ -11,8 +12,9 @@ from rsslib.experiment import final_values, run_experiment
 from rsslib.hotel import small_hotel
 from rsslib.stats import mean_interval
 
-from .report import save
+from .report import DATA, save
 
+PARTS = ("thrift", "Griewank", "Rastrigin", "Rosenbrock", "Hotel")
 RUNS, SEED, STEPS = 100, 1, (0.05, 0.2, 1)
 RIVALS = {"n = 1": Fixed(1), "n = 2": Fixed(2), "n = 20": Fixed(20), "Reactive": Reactive()}
 NOISES = {f"{level:.0%}": {"noise": level} for level in (0.01, 0.1, 0.2, 0.4)}
@@ -54,19 +56,34 @@ def thrift(function, noise):
     return row | {"share": share / 5000} | percent(pooled[3000], target)
 
 
-def main():
-    save("pooled_thrift", pd.DataFrame([thrift(*cell) for cell in FUNCTION_FIGURES.values()]))
-    functions = (benchmarks.griewank, benchmarks.rastrigin, benchmarks.rosenbrock)
-    rows = [
-        against_the_best(function.__name__.title(), noise, step, function(**NOISES[noise]), 5000)
-        for function, step, noise in product(functions, STEPS, NOISES)
+def grid(name):
+    if name == "Hotel":
+        return [
+            against_the_best(name, "its own", step, small_hotel(), 2000, maximize=True)
+            for step in (0.05, 0.2, 0.4, 1)
+        ]
+    function = getattr(benchmarks, name.lower())
+    return [
+        against_the_best(name, noise, step, function(**NOISES[noise]), 5000)
+        for step, noise in product(STEPS, NOISES)
     ]
-    rows += [
-        against_the_best("Hotel", "its own", step, small_hotel(), 2000, maximize=True)
-        for step in (0.05, 0.2, 0.4, 1)
-    ]
-    save("pooled_grid", pd.DataFrame(rows))
+
+
+def main(parts):
+    """Measure each part and save it at once, so that an interrupted hour can be taken up again."""
+    for part in parts:
+        if part not in PARTS:
+            sys.exit(f"There is no part {part!r}; choose from {', '.join(PARTS)}.")
+    path = DATA / "pooled_grid.csv"
+    for part in parts:
+        if part == "thrift":
+            rows = [thrift(*cell) for cell in FUNCTION_FIGURES.values()]
+            save("pooled_thrift", pd.DataFrame(rows))
+            continue
+        tables = dict(iter(pd.read_csv(path).groupby("problem"))) if path.exists() else {}
+        tables[part] = pd.DataFrame(grid(part))
+        save("pooled_grid", pd.concat(tables[name] for name in PARTS if name in tables))
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or PARTS)
