@@ -130,3 +130,12 @@ def test_bad_policies_and_sizes_are_refused():
         HotelSimu(HOTEL.table, 0)
     with pytest.raises(ValueError, match="limit is 1,000,000"):
         HotelSimu(HOTEL.table.assign(reservations=1e6))
+
+
+@pytest.mark.parametrize("nights", [0, 0.5, 14, 99])
+def test_the_means_of_a_closed_day_do_not_matter(nights):
+    table = small_hotel().table.copy()
+    table.loc[3, ["reservations", "cancellations"]] = 0
+    usual = HotelSimu(table)
+    table.loc[3, "nights"] = nights
+    assert HotelSimu(table)(usual.flat, 0) == usual(usual.flat, 0)

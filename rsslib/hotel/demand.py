@@ -9,6 +9,9 @@ from scipy.special import ndtr, ndtri
 
 # At 50% above the reference price only 1% of guests accept; 2.326 is that normal quantile.
 _SENSITIVITY = 2.326 / 0.5
+_UNIFORMS = 9  # the most that one guest uses
+# An event's time and index share one integer, since sorting those is far faster than an argsort.
+_TICKS_A_DAY, _EVENTS = 2**24, 2**24
 
 
 class Requests(NamedTuple):
@@ -46,71 +49,86 @@ def _days_ahead(uniform: float, exponent: float, horizon: int) -> int:
     return min(horizon, int((horizon + 1) * (1 - uniform ** (1 / exponent))))
 
 
+def survival(means: np.ndarray, most: int) -> np.ndarray:
+    """For each mean, the chance that a count from 1 to `most` passes 1, 2, ..., `most` − 1.
+
+    The count is one plus a beta-binomial with α = 1, and has exactly that mean.
+    """
+    means = means.clip(1, most)  # a closed day may hold any number
+    weights = np.outer(means - 1, np.arange(most - 1, 0, -1))
+    return np.cumprod(weights / (weights + most - means[:, None]), axis=1)
+
+
 @njit(cache=True)
-def _count(uniform: float, mean: float, most: int) -> int:
-    """A number from 1 to `most` with exactly this mean: one plus a beta-binomial with α = 1."""
-    count, beyond = 1, 1.0
-    while count < most:
-        weight = (most - count) * (mean - 1)
-        beyond *= weight / (weight + most - mean)
-        if uniform >= beyond:
-            break
-        count += 1
+def _count(uniform: float, chances: np.ndarray, day: int) -> int:
+    """Invert a day's `survival`. Going through the whole row is faster than branching."""
+    count = 1
+    for column in range(chances.shape[1]):
+        count += uniform < chances[day, column]
     return count
 
 
 @njit(cache=True)
-def _draw(
-    rng: np.random.Generator,
-    days: np.ndarray,
+def _guests(
+    uniforms: np.ndarray,
+    counts: np.ndarray,
+    swings: np.ndarray,
+    shares: np.ndarray,
+    nights: np.ndarray,
+    rooms: np.ndarray,
     horizon: int,
-    max_nights: int,
-    max_rooms: int,
     walk_in: float,
     variation: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    # Each day has its own arrivals, cancellations, booking curve and cancellation curve.
-    swings = 1 + variation * (2 * rng.random((len(days), 4)) - 1)
-    # Half of the guests accept the reference price, so there are two requests per reservation.
-    counts = [rng.poisson(2 * days[day, 0] * swings[day, 0]) for day in range(len(days))]
-    total = sum(counts)
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    total = counts.sum()
     stays, reluctance = np.empty((4, total), np.int32), np.empty(total)
-    times = np.full(2 * total, np.inf)
-    guest = 0
-    for day in range(len(days)):
-        reservations, cancellations, nights, rooms = days[day]
+    times, keys = np.full(2 * total, np.inf), np.empty(2 * total, np.int64)
+    guest = used = happening = 0
+    for day, share in enumerate(shares):
         booking = _exponent(walk_in * swings[day, 2], horizon)
         cancelling = _exponent(walk_in * swings[day, 3], horizon)
-        share = cancellations / reservations if reservations else 0.0
         share += min(share, 1 - share) * (swings[day, 1] - 1)  # stays a share, and keeps its mean
         for _ in range(counts[day]):
-            lead = _days_ahead(rng.random(), booking, horizon)
+            u = uniforms[used : used + _UNIFORMS]
+            lead = _days_ahead(u[0], booking, horizon)
             stays[0, guest], stays[1, guest] = day, lead
-            stays[2, guest] = _count(rng.random(), nights, max_nights)
-            stays[3, guest] = _count(rng.random(), rooms, max_rooms)
-            reluctance[guest] = min(1, rng.random() / (1 + variation * (2 * rng.random() - 1)))
-            times[2 * guest] = made = day - lead + rng.random()
-            if rng.random() < share:
-                midnight = day - _days_ahead(rng.random(), cancelling, lead)
+            stays[2, guest], stays[3, guest] = _count(u[1], nights, day), _count(u[2], rooms, day)
+            reluctance[guest] = min(1, u[3] / (1 + variation * (2 * u[4] - 1)))
+            times[2 * guest] = made = day - lead + u[5]
+            cancels = u[6] < share
+            if cancels:
+                midnight = day - _days_ahead(u[7], cancelling, lead)
                 earliest = max(made, midnight)
-                times[2 * guest + 1] = earliest + (midnight + 1 - earliest) * rng.random()
-            guest += 1
-    return stays, reluctance, times
+                times[2 * guest + 1] = earliest + (midnight + 1 - earliest) * u[8]
+            for event in range(2 * guest, 2 * guest + 1 + cancels):
+                keys[happening] = int(times[event] * _TICKS_A_DAY) * _EVENTS + event
+                happening += 1
+            guest, used = guest + 1, used + (_UNIFORMS if cancels else _UNIFORMS - 2)
+    return stays, reluctance, times, keys[:happening]
 
 
 def draw_requests(
     seed: int,
-    days: np.ndarray,
+    reservations: np.ndarray,
+    shares: np.ndarray,
+    nights: np.ndarray,
+    rooms: np.ndarray,
     horizon: int,
-    max_nights: int,
-    max_rooms: int,
     walk_in: float,
     variation: float,
 ) -> Requests:
-    """The requests of one seed. `days` has reservations, cancellations, nights and rooms."""
-    rng = np.random.default_rng(seed)
-    stays, reluctance, times = _draw(rng, days, horizon, max_nights, max_rooms, walk_in, variation)
+    """One seed's requests, from daily reservations, cancelled shares and two `survival` tables."""
+    rng = np.random.default_rng(seed)  # kept out of numba, which is slow to take one in
+    # Each day has its own arrivals, cancellations, booking curve and cancellation curve.
+    swings = rng.uniform(1 - variation, 1 + variation, (len(reservations), 4))
+    # Half of the guests accept the reference price, so there are two requests per reservation.
+    counts = rng.poisson(2 * reservations * swings[:, 0])
+    uniforms = rng.random(_UNIFORMS * counts.sum())
+    stays, reluctance, times, keys = _guests(
+        uniforms, counts, swings, shares, nights, rooms, horizon, walk_in, variation
+    )
+    keys.sort()
     willingness = 1 - ndtri(reluctance) / _SENSITIVITY
-    happening = np.flatnonzero(times < np.inf)
-    events = happening[np.argsort(times[happening])]
-    return Requests(stays[0], stays[1], stays[2], stays[3], willingness, times, events)
+    return Requests(
+        stays[0], stays[1], stays[2], stays[3], willingness, times, keys & (_EVENTS - 1)
+    )

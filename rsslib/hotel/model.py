@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import checks
-from .demand import draw_requests
+from .demand import draw_requests, survival
 from .registry import HIGHEST, LOWEST, STATUSES, multipliers, play
 from .table import read_table
 
@@ -107,19 +107,20 @@ class HotelSimu:
         self._prepare()
 
     def _prepare(self) -> None:
-        days = self.table[["reservations", "cancellations", "nights", "rooms"]].to_numpy().copy()
-        self._prices = self.table["price"].to_numpy().copy()
+        days = self.table
+        self._prices = days["price"].to_numpy().copy()
         self._sizes = (self.horizon, self.capacity, self.max_nights, self.max_rooms)
         draw = partial(
             draw_requests,
-            days=days,
+            reservations=days["reservations"].to_numpy().copy(),
+            shares=(days["cancellations"] / days["reservations"]).fillna(0).to_numpy().copy(),
+            nights=survival(days["nights"].to_numpy(), self.max_nights),
+            rooms=survival(days["rooms"].to_numpy(), self.max_rooms),
             horizon=self.horizon,
-            max_nights=self.max_nights,
-            max_rooms=self.max_rooms,
             walk_in=self.walk_in,
             variation=self.variation,
         )
-        seeds = _CACHED_REQUESTS // int(2 * days[:, 0].sum() + 100)
+        seeds = _CACHED_REQUESTS // int(2 * days["reservations"].sum() + 100)
         self._requests = lru_cache(maxsize=max(1, seeds))(draw)
 
     def __getstate__(self) -> dict[str, Any]:  # a worker gets the hotel without its cache
