@@ -85,10 +85,14 @@ class Samples:
 
     def extend(self, n: int, *samples: Sample) -> None:
         """Bring each sample up to `n` scores, or spend what is left and raise `BudgetSpent`."""
+        self.extend_each([(n, sample) for sample in samples])
+
+    def extend_each(self, targets: Sequence[tuple[int, Sample]]) -> None:
+        """`extend`, with its own n for each sample, in one batch that workers can share."""
         shared, room = self._shared, self.remaining
         jobs: list[Job] = []
         owners: list[Sample] = []
-        for sample in samples:
+        for n, sample in targets:
             for index in range(len(sample.scores), n):
                 if len(jobs) > room:
                     break

@@ -7,8 +7,6 @@ from functools import partial
 from math import nan
 from typing import Any
 
-from joblib import Parallel, delayed
-
 from . import checks
 from .evaluation import (
     Failure,
@@ -19,6 +17,7 @@ from .evaluation import (
     evaluate_in_worker,
 )
 from .journal import Journal
+from .pool import as_finished
 
 Job = tuple[Hashable, Any, int]  # a configuration's key, the configuration, a seed
 
@@ -92,16 +91,15 @@ class Simulator:
     ) -> Iterator[tuple[int, float | Failure]]:
         # Arguments are bound into the task: Dask would park loose ones on a worker that may die.
         tasks = [
-            delayed(partial(evaluate_in_worker, self.simulate, index, x, seed))()
+            partial(evaluate_in_worker, self.simulate, index, x, seed)
             for index, (_, x, seed) in enumerate(jobs)
             if outcomes[index] is None
         ]
         if not tasks:
             return
-        pool = Parallel(self.workers, return_as="generator_unordered", batch_size=1)
         fatal = {}
         try:
-            for index, outcome in pool(tasks):
+            for index, outcome in as_finished(tasks, self.workers):
                 if isinstance(outcome, Failure) and self.on_error == "raise":
                     fatal[index] = outcome  # held back, so that the rest reach the journal
                 else:

@@ -2,11 +2,14 @@
 
 import os
 import signal
+import time
 import traceback
+from contextlib import suppress
 
 import joblib
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import rsslib
 from rsslib import SimulationError, minimize
@@ -50,6 +53,40 @@ def test_a_dead_worker_is_an_error_with_the_result_so_far():
     with pytest.raises(SimulationError, match="worker process died") as caught:
         minimize(lambda x, seed: os._exit(1), BOX, 200, workers=2)
     assert caught.value.result.status == "error"
+
+
+@pytest.mark.parametrize("backend", ["sequential", "threading"])
+def test_other_joblib_backends_give_the_same_result(backend):
+    with joblib.parallel_config(backend=backend):
+        result = minimize(bowl, BOX, 200, seed=0, workers=2)
+    assert fingerprint(result) == fingerprint(minimize(bowl, BOX, 200, seed=0))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_ctrl_c_while_workers_are_busy_returns_quietly(tmp_path):
+    parent = os.getpid()
+
+    def simulate(x, seed):
+        with suppress(FileExistsError):
+            (tmp_path / "pressed").mkdir()
+            time.sleep(0.5)
+            os.kill(parent, signal.SIGINT)
+        time.sleep(60)
+
+    minimize(bowl, BOX, 20, workers=2)  # the workers are up
+    assert minimize(simulate, BOX, 200, workers=2).status == "interrupted"
+
+
+def test_the_simulator_keeps_its_blas_threads():
+    seen = set()
+
+    def simulate(x, seed):
+        seen.update(p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas")
+        return bowl(x, seed)
+
+    with threadpool_limits(2):
+        minimize(simulate, BOX, 100, seed=0)
+    assert seen <= {2}
 
 
 @pytest.fixture

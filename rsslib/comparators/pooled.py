@@ -105,9 +105,7 @@ class Pooled(Comparator):
         least = max(2, int(sqrt(state.challenges) / 2))
         rho, pairs = state.correlation, _Moments()
         for n in range(1, most + 1):
-            samples.extend(n, current, new)
-            if len(current.scores) < max(least, 3 * n // 2):
-                samples.extend(max(least, 3 * n // 2), current)
+            samples.extend_each([(max(least, 3 * n // 2), current), (n, new)])
             state.learn_variance(current)
             pairs.add(new.scores[n - 1], current.scores[n - 1])
             # The incumbent's luck on these n seeds is a control variate for the candidate's.

@@ -1,8 +1,14 @@
 """One descent of CMA-ES, from a wide start until it has converged."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from threading import Lock
+
 import cmaes
 import numpy as np
 from scipy.stats import rankdata
+from threadpoolctl import ThreadpoolController
 
 from .base import Run
 from .surrogate import Surrogate
@@ -11,6 +17,14 @@ _EDGE = 0.05  # share of each range over which the fold bends
 _FIRST_STEP, _WIDEST_STEP = 0.25, 1 / 3
 _RELIABILITY = 0.5  # share of the variance of ranks that should be signal
 _GENERATIONS_LEFT = 10  # for each variable; a larger sample is never worth having fewer
+_thread_pools, _turn = cache(ThreadpoolController), Lock()
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """BLAS threads spin long after our small products, on cores that the workers need."""
+    with _turn, _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 def fold(y: np.ndarray) -> np.ndarray:
@@ -74,6 +88,7 @@ class Descent:
         shares[..., box.free] = fold(y)
         return box.point(box.outer_low + box.width * shares)
 
+    @_one_thread()
     def _draw(self) -> np.ndarray:
         """A generation, reined in: folded from much wider than the box, it would be uniform."""
         mean = self._strategy.mean
@@ -97,14 +112,15 @@ class Descent:
         most = samples.remaining / genes.size / _GENERATIONS_LEFT
         self._size.learn(scores[~failed], most)
         means = scores.mean(axis=1)
-        merit = self._surrogate.smooth(fold(genes), np.where(failed, np.nanmin(means), means))
-        order = np.lexsort((-merit, failed))
-        self._strategy.tell([(genes[index], rank) for rank, index in enumerate(order)])
+        is_moving = genes.std(axis=0).max() > 1e-9 and (points != points[0]).any()
+        with _one_thread():
+            merit = self._surrogate.smooth(fold(genes), np.where(failed, np.nanmin(means), means))
+            order = np.lexsort((-merit, failed))
+            self._strategy.tell([(genes[index], rank) for rank, index in enumerate(order)])
+            self.is_over = not is_moving or self._strategy.should_stop()
         self.leader = points[order[0]]
         self._means.append(self._strategy.mean.copy())
         self._weights.append(n)
-        is_moving = genes.std(axis=0).max() > 1e-9 and (points != points[0]).any()
-        self.is_over = not is_moving or self._strategy.should_stop()
 
     def centre(self) -> np.ndarray:
         """The mean of the distribution, averaged over the generations in which it only jitters."""

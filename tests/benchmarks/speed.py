@@ -8,7 +8,7 @@ import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
-from time import perf_counter, process_time, sleep
+from time import perf_counter, sleep, thread_time
 
 import numpy as np
 import pandas as pd
@@ -89,8 +89,8 @@ def seasons(days):
 
 
 def busy(x, seed):
-    end = process_time() + 0.02
-    while process_time() < end:
+    end = thread_time() + 0.02
+    while thread_time() < end:
         pass
     return trivial(x, seed)
 
@@ -135,7 +135,11 @@ def main():
         ("small hotel, µs on a seed seen before", seen, "≤ 60"),
         ("small hotel, µs on a new seed", new, "≤ 250"),
         ("hotel of 910 days ÷ 91 days", ratio(seasons(910), seasons(91)), "about 10"),
-        ("speed-up of 2 workers, 20 ms a run", ratio(with_workers(1), with_workers(2), 3), "≥ 1.7"),
+        (
+            "speed-up of 2 workers, 500 runs of 20 ms",
+            ratio(with_workers(1), with_workers(2), 3),
+            "≥ 1.7",
+        ),
     ]
     print(*rows, sep="\n", flush=True)
     if "--quick" in sys.argv:
