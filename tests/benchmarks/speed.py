@@ -1,6 +1,6 @@
 """Timings beside the limits that the library is held to. Run it on an idle machine.
 
-With --quick it leaves out the 14 figures, and only prints.
+With --quick it leaves out the slowest timings, and only prints.
 """
 
 import subprocess
@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from time import perf_counter, sleep, thread_time
 
+import nbformat
 import numpy as np
 import pandas as pd
 import psutil
@@ -95,16 +96,20 @@ def busy(x, seed):
     return trivial(x, seed)
 
 
-def with_workers(count):
-    return lambda: rsslib.minimize(busy, BOX, 500, seed=0, workers=count, progress=False)
+def with_workers(count, budget=500):
+    return lambda: rsslib.minimize(busy, BOX, budget, seed=0, workers=count, progress=False)
 
 
 def figures(function_runs=(), hotel_runs=()):
-    """Seconds and peak GB, over all processes, to execute the two chapters of figures."""
+    """Seconds and peak GB, over all processes, to run two chapters up to their last Figure."""
     began, peak = perf_counter(), 0
     for chapter, options in (("benchmarks", function_runs), ("hotel_experiments", hotel_runs)):
         with tempfile.TemporaryDirectory() as folder:
-            paths = [CHAPTERS / f"{chapter}.ipynb", Path(folder) / "out.ipynb"]
+            paths = [Path(folder) / "in.ipynb", Path(folder) / "out.ipynb"]
+            notebook = nbformat.read(CHAPTERS / f"{chapter}.ipynb", 4)
+            while "_figure(results" not in notebook.cells[-1].source:
+                notebook.cells.pop()  # further experiments and the exercises
+            nbformat.write(notebook, paths[0])
             command = [sys.executable, "-m", "papermill", "--no-progress-bar", *paths, *options]
             process = psutil.Popen(command, stderr=subprocess.DEVNULL)
             while process.poll() is None:
@@ -144,6 +149,8 @@ def main():
     print(*rows, sep="\n", flush=True)
     if "--quick" in sys.argv:
         return
+    speed_up = seconds(with_workers(1, 2000)) / seconds(with_workers(2, 2000))
+    rows.append(("speed-up of 2 workers, 2,000 runs of 20 ms", speed_up, "≥ 1.7"))
     rows.append(("14 figures at the default scale, seconds", figures()[0], "≤ 90"))
     took, peak = figures(("-p", "runs", "100"), ("-p", "runs", "200"))
     rows.append(("14 figures at the paper's scale, seconds", took, "≤ 720"))
