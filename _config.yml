@@ -2,7 +2,7 @@ title: How Many Runs?
 author: The rsslib developers
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [_build, .venv*, "**.ipynb_checkpoints", rsslib, tests]
+exclude_patterns: [_build, ".*", "**.ipynb_checkpoints", rsslib, tests]
 bibtex_bibfiles: [chapters/references.bib]
 
 execute:
