@@ -16,7 +16,7 @@ from .surrogate import Surrogate
 _EDGE = 0.05  # share of each range over which the fold bends
 _FIRST_STEP, _WIDEST_STEP = 0.25, 1 / 3
 _RELIABILITY = 0.5  # share of the variance of ranks that should be signal
-_GENERATIONS_LEFT = 10  # for each variable; a larger sample is never worth having fewer
+_GENERATIONS = 10  # a descent, for each variable; a larger sample is never worth having fewer
 _thread_pools, _turn = cache(ThreadpoolController), Lock()
 
 
@@ -78,7 +78,7 @@ class Descent:
         self._size, self._surrogate = SampleSize(), Surrogate(len(mean), population)
         self._means: list[np.ndarray] = []
         self._weights: list[int] = []
-        self._failures_in_a_row = 0
+        self._failures_in_a_row = self._purse = 0
         self.leader: np.ndarray | None = None  # the best point of the last generation that worked
         self.is_over = False
 
@@ -109,8 +109,9 @@ class Descent:
             self.is_over = self._failures_in_a_row == 3
             return
         self._failures_in_a_row = 0
-        most = samples.remaining / genes.size / _GENERATIONS_LEFT
-        self._size.learn(scores[~failed], most)
+        # A cap from what is left would make the last generations, which give the answer, noisiest.
+        self._purse = max(self._purse, samples.remaining)
+        self._size.learn(scores[~failed], most=self._purse / genes.size / _GENERATIONS)
         means = scores.mean(axis=1)
         is_moving = genes.std(axis=0).max() > 1e-9 and (points != points[0]).any()
         with _one_thread():
