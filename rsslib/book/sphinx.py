@@ -15,6 +15,7 @@ import bokeh
 import matplotlib.font_manager  # noqa: F401 (builds its cache here, not noisily in a chapter)
 import nbformat
 import papermill
+from joblib import Parallel, delayed
 from sphinx.application import Sphinx
 from sphinx.errors import ExtensionError
 from sphinx.util import logging
@@ -47,6 +48,8 @@ def executed(notebook: Path, parameters: dict[str, Any], folder: Path) -> Path:
 
 
 def _prepare(app: Sphinx) -> None:
+    if (scale := os.environ.get("SCALE")) not in (None, "", "default", "paper"):
+        raise ExtensionError(f"SCALE={scale}: give SCALE=paper, or leave it out")
     folder = Path(app.doctreedir).parent / "executed" / library_key()
     for outdated in set(folder.parent.glob("*")) - {folder}:
         shutil.rmtree(outdated)
@@ -55,6 +58,14 @@ def _prepare(app: Sphinx) -> None:
     app.config.numfig = False  # Jupyter Book forces it on, and figures carry the paper's numbers
     bokeh_js = Path(bokeh.__file__).parent / "server/static/js/bokeh.min.js"
     app.config.html_static_path += [str(_STATIC), str(bokeh_js)]
+
+
+def _execute_light_chapters(app: Sphinx, env: Any, docnames: list[str]) -> None:
+    """Run them two at a time. The others fill all cores, and share results, so they take turns."""
+    folder, paths = Path(os.environ["RSSLIB_SITE"]), [Path(env.doc2path(d)) for d in docnames]
+    light = [p for p in paths if p.suffix == ".ipynb" and p.stem not in app.config.paper_scale]
+    logging.getLogger(__name__).info("executing %d chapters, or reusing them", len(light))
+    Parallel(2, batch_size=1)(delayed(executed)(path, {}, folder) for path in light)
 
 
 def _list_parameters(notebook: nbformat.NotebookNode) -> None:
@@ -75,10 +86,8 @@ def _read(app: Sphinx, docname: str, source: list[str]) -> None:
     path = Path(app.env.doc2path(docname))
     if path.suffix != ".ipynb":
         return
-    scale = os.environ.get("SCALE") or "default"
-    if scale not in ("default", "paper"):
-        raise ExtensionError(f"SCALE={scale}: give SCALE=paper, or leave it out")
-    parameters = app.config.paper_scale.get(path.stem, {}) if scale == "paper" else {}
+    is_full_scale = os.environ.get("SCALE") == "paper"
+    parameters = app.config.paper_scale.get(path.stem, {}) if is_full_scale else {}
     notebook = nbformat.read(executed(path, parameters, Path(os.environ["RSSLIB_SITE"])), 4)
     _list_parameters(notebook)
     for cell in notebook.cells:
@@ -109,6 +118,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.add_css_file("book.css")
     app.connect("builder-inited", _prepare)
     app.connect("env-get-outdated", lambda app, env, *changes: sorted(env.found_docs))
+    app.connect("env-before-read-docs", _execute_light_chapters)
     app.connect("source-read", _read)
     app.connect("html-page-context", _scripts, priority=900)
     return {"parallel_read_safe": False}
