@@ -63,15 +63,17 @@ def test_other_joblib_backends_give_the_same_result(backend):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_ctrl_c_while_workers_are_busy_returns_quietly(tmp_path):
+def test_ctrl_c_while_workers_are_busy_returns_quietly(tmp_path, request):
     parent = os.getpid()
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
 
     def simulate(x, seed):
         with suppress(FileExistsError):
             (tmp_path / "pressed").mkdir()
             time.sleep(0.5)
             os.kill(parent, signal.SIGINT)
-        time.sleep(60)
+        time.sleep(5)
 
     minimize(bowl, BOX, 20, workers=2)  # the workers are up
     assert minimize(simulate, BOX, 200, workers=2).status == "interrupted"
