@@ -10,6 +10,7 @@ import shutil
 from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import bokeh
 import matplotlib.font_manager  # noqa: F401 (builds its cache here, not noisily in a chapter)
@@ -42,7 +43,9 @@ def executed(notebook: Path, parameters: dict[str, Any], folder: Path) -> Path:
         logging.getLogger(__name__).info("executing %s %s", notebook.name, parameters or "")
         unfinished = folder / f"{notebook.stem}-unfinished.ipynb"
         quiet: dict[str, Any] = {"progress_bar": False, "extra_arguments": ["--log-level=ERROR"]}
-        papermill.execute_notebook(notebook, unfinished, parameters, cwd=folder, **quiet)
+        # This tells the chapter to be static, and where to cache.
+        with patch.dict(os.environ, RSSLIB_SITE=str(folder)):
+            papermill.execute_notebook(notebook, unfinished, parameters, cwd=folder, **quiet)
         unfinished.rename(copy)
     return copy
 
@@ -54,7 +57,7 @@ def _prepare(app: Sphinx) -> None:
     for outdated in set(folder.parent.glob("*")) - {folder}:
         shutil.rmtree(outdated)
     folder.mkdir(parents=True, exist_ok=True)
-    os.environ["RSSLIB_SITE"] = str(folder)  # tells chapters to be static, and where to cache
+    app.config.executed_folder = folder
     app.config.numfig = False  # Jupyter Book forces it on, and figures carry the paper's numbers
     bokeh_js = Path(bokeh.__file__).parent / "server/static/js/bokeh.min.js"
     app.config.html_static_path += [str(_STATIC), str(bokeh_js)]
@@ -62,7 +65,7 @@ def _prepare(app: Sphinx) -> None:
 
 def _execute_light_chapters(app: Sphinx, env: Any, docnames: list[str]) -> None:
     """Run them two at a time. The others fill all cores, and share results, so they take turns."""
-    folder, paths = Path(os.environ["RSSLIB_SITE"]), [Path(env.doc2path(d)) for d in docnames]
+    folder, paths = app.config.executed_folder, [Path(env.doc2path(d)) for d in docnames]
     light = [p for p in paths if p.suffix == ".ipynb" and p.stem not in app.config.paper_scale]
     logging.getLogger(__name__).info("executing %d chapters, or reusing them", len(light))
     Parallel(2, batch_size=1)(delayed(executed)(path, {}, folder) for path in light)
@@ -88,7 +91,7 @@ def _read(app: Sphinx, docname: str, source: list[str]) -> None:
         return
     is_full_scale = os.environ.get("SCALE") == "paper"
     parameters = app.config.paper_scale.get(path.stem, {}) if is_full_scale else {}
-    notebook = nbformat.read(executed(path, parameters, Path(os.environ["RSSLIB_SITE"])), 4)
+    notebook = nbformat.read(executed(path, parameters, app.config.executed_folder), 4)
     _list_parameters(notebook)
     for cell in notebook.cells:
         outputs = cell.get("outputs", [])
@@ -115,6 +118,7 @@ def _scripts(app: Sphinx, page: str, template: str, context: dict[str, Any], tre
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the hooks."""
     app.add_config_value("paper_scale", {}, "env")
+    app.add_config_value("executed_folder", None, "", types=Any)
     app.add_css_file("book.css")
     app.connect("builder-inited", _prepare)
     app.connect("env-get-outdated", lambda app, env, *changes: sorted(env.found_docs))
