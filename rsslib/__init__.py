@@ -11,7 +11,7 @@ from .running.journal_file import JournalError, read_journal
 from .running.seed_watch import SeedWarning
 from .search import CMA, RLS, Surrogate
 from .search.base import Comparison
-from .search.space import Choice, Log
+from .space import Choice, Log
 
 __all__ = [
     "CMA",

@@ -28,10 +28,9 @@ from .running.simulator import Simulator, check_on_error
 from .running.workers import OutOfTime, Workers
 from .search import Search
 from .search.base import Comparison, Run, Stopped
-from .search.box import Box
 from .search.default import Default
 from .search.runoff import run_off
-from .search.space import Space
+from .space import Box, Space
 
 
 def minimize(

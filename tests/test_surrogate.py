@@ -7,11 +7,11 @@ from scipy.optimize import approx_fprime
 
 from rsslib import CMA, Choice, Fixed, Surrogate, minimize
 from rsslib.benchmarks import rosenbrock
-from rsslib.search.box import Box
 from rsslib.search.surrogate.extremes import penalties
 from rsslib.search.surrogate.model import Model
 from rsslib.search.surrogate.observations import Observations
 from rsslib.search.surrogate.region import Region
+from rsslib.space import Box
 
 from .benchmarks.skewed import breakdown
 from .helpers import BOX, Recorded, bowl, bowl_mean, noise, z

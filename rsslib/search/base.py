@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 from ..comparators import Comparator
 from ..judge import Decision, decide, verdict
 from ..running.samples import Sample, Samples, key_of
-from .box import Box
+from ..space import Box
 
 _REPORT_EVERY = 20  # runs that a callback waits at most for a chance to stop the search
 _RECENT = 0.2  # share of the runs so far that show where a search had got to

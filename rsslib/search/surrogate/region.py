@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from ..box import Box
+from ...space import Box
 from .model import Model
 from .observations import Observations
 
