@@ -298,5 +298,7 @@ def test_the_small_budget_summary_on_a_table_with_a_known_answer():
     columns = ["problem", "optimizer", "budget", "values", "starts", "least"]
     table = arena.with_logs(pd.DataFrame(rows, columns=columns))
     assert arena.shares(table).loc["geometric mean"].tolist() == pytest.approx([0.1, 0.2])
-    assert arena.ratios(table).loc[100, "peer"].tolist() == pytest.approx([0.5] * 3)
+    spread = 4 ** stdtrit(1, 0.975)  # two problems, whose ratios are a factor of 4 from their mean
+    expected = [0.5, 0.5 / spread, 0.5 * spread]
+    assert arena.ratios(table).loc[100, "peer"].tolist() == pytest.approx(expected)
     assert arena.losses(table)[["problem", "peer"]].to_numpy().tolist() == [["b", "peer"]]

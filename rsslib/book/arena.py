@@ -4,8 +4,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import LogLocator, NullFormatter
-from scipy.special import stdtrit
 
+from ..stats import mean_interval
 from . import DATA
 from .contest import OURS, numbers, with_interval
 
@@ -37,20 +37,18 @@ def shares(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def ratio(rows: pd.DataFrame, peer: str) -> pd.Series:
-    """Our share over the peer's across these problems, with Welch's 95% interval.
+    """Our share over the peer's, with a 95% interval across these problems.
 
-    Search number i has one start for all optimizers, so equal numbers of searches are paired.
+    For a single problem it is across the searches that both made: search i has one start for all.
     """
-    logs = rows.pivot(index="problem", columns="optimizer", values="logs")
-    samples = []
-    for ours, theirs in zip(logs[OURS], logs[peer], strict=True):
-        samples += [ours - theirs] if len(ours) == len(theirs) else [ours, -theirs]
-    mean = sum(sample.mean() for sample in samples) / len(logs)
-    sizes = np.array([len(sample) for sample in samples])
-    variances = np.array([sample.var(ddof=1) for sample in samples]) / sizes + 1e-30
-    freedom = variances.sum() ** 2 / np.sum(variances**2 / (sizes - 1))
-    margin = stdtrit(freedom, 0.975) * np.sqrt(variances.sum()) / len(logs)
-    return pd.Series(np.exp([mean, mean - margin, mean + margin]), ["ratio", "low", "high"])
+    logs = rows.pivot(index="problem", columns="optimizer", values="logs")[[OURS, peer]].dropna()
+    if len(logs) == 1:
+        ours, theirs = logs.iloc[0]
+        differences = [one - other for one, other in zip(ours, theirs, strict=False)]
+    else:
+        differences = logs[OURS].map(np.mean) - logs[peer].map(np.mean)
+    mean, _, interval = mean_interval(differences)
+    return pd.Series(np.exp([mean, *interval]), ["ratio", "low", "high"])
 
 
 def ratios(rows: pd.DataFrame) -> pd.DataFrame:
