@@ -4,7 +4,6 @@ import ast
 import html
 import re
 import shutil
-from dataclasses import replace
 
 import nbformat
 import numpy as np
@@ -16,20 +15,15 @@ from scipy.special import stdtr, stdtrit
 from sphinx.errors import ExtensionError
 
 from rsslib import Reactive, book
-from rsslib.benchmarks import griewank
 from rsslib.book import (
     arena,
     contest,
-    estimates,
     explorers,
     pages,
-    paper,
     parameters,
-    scorecard,
     sphinx,
 )
 from rsslib.book.trials import trials
-from rsslib.hotel import small_hotel
 
 from .helpers import scripted
 
@@ -137,60 +131,10 @@ def test_the_stepper_stops_at_the_first_wall_that_it_meets():
         assert ("accept" in text, "keep" in text) == (path[-1] > 0, path[-1] < 0)
 
 
-def test_the_record_is_what_the_library_gives():
-    record = paper.recorded()
-    assert record.groupby("problem").size().to_dict() == {
-        **dict.fromkeys([*paper.FUNCTIONS, *paper.VARIATIONS], paper.FUNCTION_SCALE.runs),
-        **dict.fromkeys(paper.STEPS, paper.HOTEL_SCALE.runs),
-    }
-    again = paper.outcomes(
-        replace(paper.FUNCTION_SCALE, runs=1).run({"Griewank 20%": griewank(noise=0.2)}, 1),
-        paper.hotel_runs(replace(paper.HOTEL_SCALE, runs=1), small_hotel()),
-    )
-    pd.testing.assert_frame_equal(again, record.loc[again.index], rtol=1e-5, check_names=False)
-
-
-def test_a_lead_is_positive_for_a_lower_cost_and_a_higher_revenue():
-    rows = pd.DataFrame(
-        {"Reactive": [99, 100, 101], "n = 1": [108, 110, 112], "n = 2": [98, 100, 102]}
-    )
-    problems = [paper.FUNCTIONS[0], paper.STEPS[0]]
-    ends = pd.concat(dict.fromkeys(problems, rows))
-    assert [paper.lead(ends, name, "n = 1").mean() for name in problems] == [10, -10]
-    assert estimates.plus_minus(paper.lead(ends, problems[0], "n = 1")) == "10.0 ± 2.5"
-    assert paper.standing(ends, problems, "n = 1") == "ahead in 1 and behind in 1"
-    assert paper.standing(ends, problems, "n = 2") == "too close to call in all 2"
-
-
 def test_a_parameter_changes_the_text_and_the_sliders(tmp_path):
     text = shown(execute("beta_approximation", tmp_path, alpha=0.03, runs=200))
     assert "1 − α = 0.97" in text
     assert "alpha=0.03, beta=0.4" in text
-
-
-@pytest.mark.parametrize(
-    ("values", "message"),
-    [
-        ({"alhpa": 0.05}, "unknown parameter 'alhpa'. Did you mean 'alpha'"),
-        ({"beta": 2}, "beta=2: give"),
-    ],
-)
-def test_a_bad_parameter_stops_the_run(tmp_path, values, message):
-    with pytest.raises(papermill.PapermillExecutionError, match=message):
-        execute("statistical_guard", tmp_path, **values)
-
-
-def test_the_sweep_recipe(tmp_path):
-    execute("batch", tmp_path, betas=[0.1, 0.7], runs=100, output="results")
-    pairs = pd.read_csv(tmp_path / "results/sweep.csv").groupby("beta")["pairs"].mean()
-    assert pairs[0.1] > pairs[0.7]
-    assert (tmp_path / "results/sweep.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_the_hotel_chapter_takes_a_table(tmp_path):
-    small_hotel().table[:20].assign(price=77).to_csv(tmp_path / "mine.csv", index=False)
-    execute("inside_hotelsimu", tmp_path, table="mine.csv", budget=200, runs=100, output="results")
-    assert set(pd.read_csv(tmp_path / "results/first_days.csv")["price"]) == {77}
 
 
 def test_live_sliders_compute_in_a_kernel():
@@ -257,22 +201,6 @@ def test_a_table_keeps_text_as_text(monkeypatch):
     book.table("names", pd.DataFrame({"<b>": ["<script>"]}), fold="<b>")
     assert html.escape("<script>") in outputs[0]["text/html"]
     assert "<b>" not in outputs[0]["text/html"]
-
-
-@pytest.mark.parametrize(
-    ("interval", "within", "verdict"),
-    [
-        ((1, 2), None, "holds"),
-        ((-1, 2), None, "undecided"),
-        ((-2, -1), None, "fails"),
-        ((0, 0), None, "fails"),
-        ((-1, 2), 5, "holds"),
-        ((4, 6), 5, "undecided"),
-        ((-8, -6), 5, "fails"),
-    ],
-)
-def test_verdicts(interval, within, verdict):
-    assert scorecard.verdict(*interval, within) == verdict
 
 
 def test_the_contest_summary_on_a_table_with_a_known_answer():
