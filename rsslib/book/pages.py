@@ -8,6 +8,7 @@ from nbformat import NotebookNode
 
 CITATION = r"\[([^\[\]]+)\]\(references\.bib#(\w+)\)"
 _ANSWER = {"code_prompt_show": "Show the answer", "code_prompt_hide": "Hide the answer"}
+_IMPORTS = {"code_prompt_show": "Show the imports", "code_prompt_hide": "Hide the imports"}
 
 
 def with_citations(markdown: str) -> str:
@@ -52,6 +53,8 @@ def _dress(cell: NotebookNode) -> None:
         options["figure"] = {"caption": cell.outputs.pop().data["text/markdown"]}
     if "hide-cell" in tags:
         options.update(_ANSWER)
+    elif "book.setup(" in cell.source:
+        options.update(_IMPORTS)
     if code := without_prose(cell.source):
         cell.source = code
     else:  # an empty cell would be dropped with its outputs
