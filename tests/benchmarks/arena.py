@@ -15,22 +15,39 @@ from joblib import Parallel, delayed
 
 from .contest import Stopwatch
 from .peers import SMALL_BUDGET_OPTIMIZERS as OPTIMIZERS
-from .report import chosen, hardware, save
+from .report import chosen, hardware, named, save
 from .simopt_problems import SimOptProblem
 
-# The search was designed on the first set. The second was fixed beforehand, and only reports.
+# The search is designed on the first set. The second was fixed before any search ran on it, and
+# only reports. It has each BBOB function that the first lacks with unshared noise, the first eight
+# again with shared noise, and three further models. The numbers of variables go round in turn.
 SETS = {
     "design": [
         *("f1 3 absolute", "f8 3 relative", "f10 6 relative", "f14 6 shared", "f17 6 absolute"),
         *("f21 3 absolute", "CNTNEWS-1", "PARAMESTI-1", "SSCONT-1", "SAN-1"),
-    ],
-    "report": [
         *("f2 4 relative", "f7 5 shared", "f9 4 relative", "f11 5 absolute", "f13 4 shared"),
         *("f15 3 absolute", "f22 5 absolute", "DYNAMNEWS-1", "FIXEDSAN-1", "IRONORECONT-1"),
     ],
+    "report": [
+        *("f3 2 relative", "f4 3 absolute", "f5 4 relative", "f6 6 absolute", "f12 8 relative"),
+        *("f16 2 absolute", "f18 3 relative", "f19 4 absolute", "f20 6 relative"),
+        *("f23 8 absolute", "f24 2 relative"),
+        *("f3 4 shared", "f4 6 shared", "f5 8 shared", "f6 2 shared", "f12 3 shared"),
+        *("f16 4 shared", "f18 6 shared", "f19 8 shared"),
+        *("AMBULANCE-1", "DUALSOURCING-1", "MM1-1"),
+    ],
 }
-BUDGETS, SEARCHES = (100, 300, 1000), 10
+BUDGETS, SEARCHES = (100, 300, 1000), 5
+FEWER_SEARCHES = {  # for the slow peers, by budget. Optuna's model costs the cube of its trials.
+    "PyBADS": {300: 2, 1000: 1},
+    "PyBADS, frozen": {1000: 2},
+    "PyBADS, frozen, noisy": {300: 2, 1000: 1},
+    "Optuna GP": {100: 1, 300: 0, 1000: 0},
+    "Optuna GP, frozen": {100: 1, 300: 1, 1000: 0},
+    "Py-BOBYQA": {300: 2, 1000: 0},
+}
 SCORING_RUNS = {"SSCONT-1": 500, "DYNAMNEWS-1": 500, "IRONORECONT-1": 300}  # 2,000 for the quick
+SCORING_RUNS |= {"AMBULANCE-1": 200, "DUALSOURCING-1": 50, "MM1-1": 100}
 
 
 class Bbob:
@@ -85,19 +102,15 @@ def attempt(name, optimizer, budget, search):
 
 
 def searches(group, optimizer, budget):
-    """The slow peers get fewer searches, or none. Optuna's model costs the cube of its trials."""
     if optimizer != "rsslib" and group == "design":
         return 0
-    fewer = {"Optuna GP": {300: 5, 1000: 0}, "PyBADS": {1000: 5}, "Py-BOBYQA": {1000: 5}}
-    return fewer.get(optimizer, {}).get(budget, SEARCHES)
+    return FEWER_SEARCHES.get(optimizer, {}).get(budget, SEARCHES)
 
 
 def main(*arguments):
     arguments = chosen(arguments, [*OPTIMIZERS, *SETS, *map(str, BUDGETS)])
-    picks = ([a for a in known if str(a) in arguments] or known for known in (SETS, BUDGETS))
-    for optimizer, group, budget in product(
-        [o for o in OPTIMIZERS if o in arguments] or OPTIMIZERS, *picks
-    ):
+    picks = (named(known, arguments) for known in (OPTIMIZERS, SETS, BUDGETS))
+    for optimizer, group, budget in product(*picks):
         package, count = OPTIMIZERS[optimizer][1], searches(group, optimizer, budget)
         for name in SETS[group] if count else ():
             tasks = (delayed(attempt)(name, optimizer, budget, search) for search in range(count))

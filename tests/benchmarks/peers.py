@@ -4,10 +4,13 @@ Each takes (simulate, bounds, x0, budget, seed) and returns the point that it re
 """
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 import rsslib
+
+from .naive import cobyqa, halving, on_frozen_seeds
 
 
 class OutOfBudget(Exception):
@@ -25,6 +28,17 @@ def _capped(simulate, budget, seed):
         return simulate(np.asarray(x), fresh if seed is None else int(seed) % 2**31)
 
     return objective
+
+
+def frozen(optimizer, points=None):
+    """`optimizer` on one frozen seed, or on the average of as many as leave it this many points."""
+
+    def optimize(simulate, bounds, x0, budget, seed):
+        count = max(1, budget // points) if points else 1
+        average = on_frozen_seeds(simulate, count, seed)
+        return optimizer(lambda x, _: average(x), bounds, x0, budget // count, seed)
+
+    return optimize
 
 
 def ours(simulate, bounds, x0, budget, seed):
@@ -117,22 +131,22 @@ def nevergrad_tbpsa(simulate, bounds, x0, budget, seed):
     return optimizer.minimize(_capped(simulate, budget, seed)).value
 
 
-def pybads(simulate, bounds, x0, budget, seed):
-    """With its handling of uncertainty on. Its final estimate is part of its budget."""
+def pybads(simulate, bounds, x0, budget, seed, is_noisy=True):
+    """Under noise its final estimate is part of its budget."""
     from pybads import BADS
 
     low, high = np.transpose(bounds).astype(float)
-    options = {"uncertainty_handling": True, "max_fun_evals": budget, "display": "off"}
+    options = {"uncertainty_handling": is_noisy, "max_fun_evals": budget, "display": "off"}
     objective = _capped(simulate, budget + 1, seed)  # it may count its first run apart
     search = BADS(objective, x0, low, high, low, high, options=options | {"random_seed": seed})
     return np.ravel(search.optimize()["x"])
 
 
-def pybobyqa(simulate, bounds, x0, budget, seed):
+def pybobyqa(simulate, bounds, x0, budget, seed, is_noisy=True):
     from pybobyqa import solve
 
     np.random.seed(seed)  # noqa: NPY002 (its restarts draw from the global generator)
-    options = {"objfun_has_noise": True, "scaling_within_bounds": True, "maxfun": budget}
+    options = {"objfun_has_noise": is_noisy, "scaling_within_bounds": True, "maxfun": budget}
     limits = tuple(np.transpose(bounds).astype(float))
     return solve(_capped(simulate, budget, seed), x0, bounds=limits, **options).x
 
@@ -152,18 +166,27 @@ def optuna_gp(simulate, bounds, x0, budget, seed):
     return np.array([study.best_params[name] for name in names])
 
 
+NAIVE = {"COBYQA, frozen": (cobyqa, "scipy"), "Halving": (halving, "scipy")}
 SMALL_BUDGET_OPTIMIZERS = {  # name: (function, package)
     "rsslib": (ours, "rsslib"),
     "PyBADS": (pybads, "pybads"),
+    "PyBADS, frozen": (frozen(partial(pybads, is_noisy=False)), "pybads"),
+    "PyBADS, frozen, noisy": (frozen(pybads), "pybads"),
     "Optuna GP": (optuna_gp, "optuna"),
+    "Optuna GP, frozen": (frozen(optuna_gp, points=100), "optuna"),
     "pycma": (pycma, "cma"),
+    "pycma, frozen": (frozen(pycma), "cma"),
     "Py-BOBYQA": (pybobyqa, "Py-BOBYQA"),
+    "Py-BOBYQA, frozen": (frozen(partial(pybobyqa, is_noisy=False), points=100), "Py-BOBYQA"),
+    **NAIVE,
 }
 OPTIMIZERS = {
     "rsslib": (ours, "rsslib"),
     "pycma": (pycma, "cma"),
+    "pycma, frozen": (frozen(pycma), "cma"),
     "pycma + NoiseHandler": (pycma_noise_handler, "cma"),
     "nevergrad TBPSA": (nevergrad_tbpsa, "nevergrad"),
     "Optuna + WilcoxonPruner": (optuna_wilcoxon, "optuna"),
     "noisyopt": (noisyopt_compass, "noisyopt"),
+    **NAIVE,
 }

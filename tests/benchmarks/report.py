@@ -35,3 +35,8 @@ def chosen(names, known):
     if unknown := set(names) - set(known):
         raise SystemExit(f"unknown: {', '.join(unknown)}. Choose from {', '.join(known)}")
     return names or list(known)
+
+
+def named(known, arguments):
+    """Those of one kind that the command line names, or all of them if it names none."""
+    return [entry for entry in known if str(entry) in arguments] or list(known)

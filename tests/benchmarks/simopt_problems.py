@@ -14,6 +14,7 @@ from simopt.experiment.run_solver import _run_mrep  # noqa: E402
 # the bulk of the distribution from which SimOpt's random search draws.
 FIRST_FOUR = {"CNTNEWS-1": 5, "PARAMESTI-1": 10, "SSCONT-1": 2000, "SAN-1": 10}
 UPPER_BOUNDS = FIRST_FOUR | {"DYNAMNEWS-1": 10, "FIXEDSAN-1": 20, "IRONORECONT-1": 200}
+UPPER_BOUNDS |= {"AMBULANCE-1": 20, "DUALSOURCING-1": 150, "MM1-1": 10}
 SOLVERS = ("RNDSRCH", "ASTRODF", "NELDMD")
 
 
@@ -27,7 +28,8 @@ class SimOptProblem:
         self.bounds = [(low, UPPER_BOUNDS[name]) for low in self.problem.lower_bounds]
 
     def _replicate(self, x, stream, seed, count):
-        solution = Solution(tuple(map(float, x)), self.problem)
+        is_whole = self.problem.variable_type.name == "DISCRETE"
+        solution = Solution(tuple(round(v) if is_whole else float(v) for v in x), self.problem)
         substreams = range(self.problem.model.n_rngs)
         rngs = [MRG32k3a(s_ss_sss_index=[stream, i, seed]) for i in substreams]
         solution.attach_rngs(rngs, copy=False)
