@@ -5,7 +5,7 @@ READY := $(VENV)/.ready
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 export SCALE
 
-.PHONY: book lab paper test lint site-test figure benchmark comparators peers arena mixed skewed resort clean
+.PHONY: book lab paper test lint site-test figure benchmark comparators peers arena mixed textbook skewed resort clean
 
 book: $(READY)  # SCALE=paper uses the paper's numbers of searches
 	$(VENV)/bin/jupyter-book build --warningiserror --nitpick --keep-going .
@@ -48,6 +48,9 @@ arena: .venv-peers/.ready  # ONLY="rsslib report 100" redoes one optimizer, set 
 
 mixed: .venv-peers/.ready  # ONLY=rsslib redoes one optimizer's rows
 	.venv-peers/bin/python -m tests.benchmarks mixed $(ONLY)
+
+textbook: $(READY)  # ONLY="rsslib design" redoes one optimizer or set
+	$(VENV)/bin/python -m tests.benchmarks textbook $(ONLY)
 
 skewed: $(READY)
 	$(VENV)/bin/python -m tests.benchmarks skewed
