@@ -39,6 +39,7 @@ __all__ = [
 
 # Pickled results and errors, and warning filters, may know these modules by their first names.
 for _old, _new in {
+    "search.space": Choice,
     "evaluation": SimulationError,
     "journal": JournalError,
     "simulator": SeedWarning,

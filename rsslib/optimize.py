@@ -1,10 +1,9 @@
 """`minimize` and `maximize`: a search, a run-off against the start, and a final estimate."""
 
 import os
-import time
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing, suppress
+from contextlib import suppress
 from dataclasses import asdict, is_dataclass
 from math import isnan
 from types import SimpleNamespace
@@ -19,15 +18,15 @@ from .comparators import Comparator, Pooled
 from .judge import check_budget
 from .result import Result, ResultWarning, summarize
 from .running.evaluation import Simulate, SimulationError
-from .running.journal import Departure, Journal, Stage
-from .running.journal_file import JournalError, JournalFile
-from .running.progress import progress_bar
-from .running.samples import Samples, key_of
+from .running.journal import Stage
+from .running.journal_file import JournalError
+from .running.runner import Runner
+from .running.samples import Samples
 from .running.seeds import Seeds
-from .running.simulator import Simulator, check_on_error
-from .running.workers import OutOfTime, Workers
+from .running.simulator import Simulator
+from .running.workers import OutOfTime
 from .search import Search
-from .search.base import Comparison, Run, Stopped
+from .search.base import Comparison, SearchState, Stopped
 from .search.default import Default
 from .search.runoff import run_off
 from .space import Box, Space
@@ -153,40 +152,31 @@ def _optimize(call: SimpleNamespace) -> Result:
     checks.instance("search", search, Search, "rsslib.RLS(step=0.2)")
     if call.callback is not None and not callable(call.callback):
         raise TypeError(f"callback={call.callback!r}: give a function of one argument")
-    check_on_error(call.on_error)
-    if call.max_time is not None:
-        checks.seconds("max_time", call.max_time)
-    deadline = call.max_time and time.monotonic() + call.max_time
     check_budget(call.budget, call.comparator)
     stage = Stage(int(call.budget), _validation_runs(call.validation, call.budget, call.comparator))
-    seed, journal = Seeds(call.seed).seed, None
-    with ExitStack() as stack:
-        workers = stack.enter_context(closing(Workers(call.simulate, call.workers, call.timeout)))
-        if call.journal is not None:
-            file = stack.enter_context(closing(JournalFile(call.journal)))
-            seed = file.records[0]["seed"] if file.records and call.seed is None else seed
-            settings = {"maximize": call.maximize} | box.describe()
-            settings["x0"] = None if x0 is None else box.settings(x0)
-            settings |= {"search": _describe(call.search), "comparator": _describe(call.comparator)}
-            journal = Journal(file, call.simulate, seed, settings, stage)
-        bar = stack.enter_context(progress_bar(call.budget, "run", call.progress))
-        while True:
-            simulator = Simulator(workers, call.on_error, box.settings, journal, deadline)
-            simulator.listeners += [] if bar.disable else [bar.update]
-            for record in journal.inherited if journal else ():
-                x = box.checked(record["x"])
-                simulator.inherit((key_of(x), x, record["seed"]), record)
-            seeds = Seeds(seed, skipped=2 * simulator.nfev)  # well past those that were used
-            samples = Samples(simulator, seeds, 0, call.maximize, call.comparator.shares_seeds)
-            run = Run(samples, call.comparator, box, x0, call.callback)
-            try:
-                result = _complete(run, search, journal.stages if journal else [stage])
-                break
-            except Departure:
-                assert journal
-                journal.depart()
-                bar.reset()
-    simulator.seed_watch.conclude()
+    question = {"maximize": call.maximize} | box.describe()
+    question["x0"] = None if x0 is None else box.settings(x0)
+    question |= {"search": _describe(call.search), "comparator": _describe(call.comparator)}
+
+    def work(simulator: Simulator, seed: int, stages: list[Stage]) -> Result:
+        seeds = Seeds(seed, skipped=2 * simulator.nfev)  # well past those that were used
+        samples = Samples(simulator, seeds, 0, call.maximize, call.comparator.shares_seeds)
+        state = SearchState(samples, call.comparator, box, x0, call.callback)
+        return _complete(state, search, stages)
+
+    runner = Runner(
+        simulate=call.simulate,
+        seed=call.seed,
+        workers=call.workers,
+        journal=call.journal,
+        on_error=call.on_error,
+        timeout=call.timeout,
+        max_time=call.max_time,
+        progress=call.progress,
+        objective=None,
+        limited=(),
+    )
+    result = runner.complete(work, stage, question, box.settings, box.checked)
     for warning in result.warnings:
         warnings.warn(warning, ResultWarning, stacklevel=3)
     return result
@@ -210,7 +200,7 @@ def _describe(settings: Any) -> dict[str, Any] | None:
     return None if settings is None else {"name": type(settings).__name__} | fields
 
 
-def _complete(run: Run, search: Search, stages: list[Stage]) -> Result:
+def _complete(run: SearchState, search: Search, stages: list[Stage]) -> Result:
     """Search and validate under each budget in turn; all but the last are replays of a journal."""
     samples, journal = run.samples, run.simulator.journal
     exploring, status = search.explore(run), "finished"
@@ -248,7 +238,7 @@ def _complete(run: Run, search: Search, stages: list[Stage]) -> Result:
     return summarize(run, status, values, at_start)
 
 
-def _reserve(run: Run, search: Search, stage: Stage) -> int:
+def _reserve(run: SearchState, search: Search, stage: Stage) -> int:
     """Runs kept for validation. `RLS` and `CMA` search as far with x0 as they do without."""
     spare = stage.budget - stage.validation - run.comparator.least_runs
     return stage.validation + min(stage.validation, spare // 2) * (
@@ -256,14 +246,14 @@ def _reserve(run: Run, search: Search, stage: Stage) -> int:
     )
 
 
-def _validate(run: Run, stage: Stage, reserve: int) -> list[np.ndarray]:
+def _validate(run: SearchState, stage: Stage, reserve: int) -> list[np.ndarray]:
     """Values of the answer, and of x0 on the first of the same seeds."""
     pairs = reserve // 2 * (run.has_x0 and stage.has_gain and run.best is not run.start)
     runs = min(stage.validation, reserve - pairs) or int(isnan(run.own_mean()))
     return run.samples.validate((runs, run.best), (pairs, run.start))
 
 
-def _require_a_working_point(run: Run, values: np.ndarray, stage: Stage) -> None:
+def _require_a_working_point(run: SearchState, values: np.ndarray, stage: Stage) -> None:
     failures = run.simulator.failures
     if failures and np.isnan(values).all() and (stage.validation or isnan(run.own_mean())):
         first = failures[0]

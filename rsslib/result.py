@@ -14,7 +14,7 @@ import pandas as pd
 from .intervals import Interval, of_two_values, why_too_narrow
 from .running.evaluation import Failure
 from .running.simulator import COLUMNS
-from .search.base import Comparison, Run
+from .search.base import Comparison, SearchState
 from .stats import ROUNDING, mean_interval
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ class Result:
             columns = {name: _column([x[name] for x in points]) for name in self.x}
         else:
             columns = {f"x{i}": _column([x[i] for x in points]) for i in range(len(self.x))}
-        outcomes = pd.DataFrame([run[1:] for run in self._runs], columns=COLUMNS)
+        outcomes = pd.DataFrame([run[1:5] for run in self._runs], columns=COLUMNS)
         return pd.DataFrame(columns).join(outcomes)
 
     def plot(self) -> "Figure":
@@ -184,7 +184,7 @@ def _rounded(mean: float, low: float, high: float) -> list[str]:
 
 
 def summarize(
-    run: Run, status: str, values: np.ndarray = _NO_RUNS, at_start: np.ndarray = _NO_RUNS
+    run: SearchState, status: str, values: np.ndarray = _NO_RUNS, at_start: np.ndarray = _NO_RUNS
 ) -> Result:
     """The result of a search, from its answer's validation `values` and x0's on the same seeds."""
     settings, simulator = run.box.settings, run.simulator
@@ -192,7 +192,7 @@ def summarize(
     gains = run.samples.sign * (values[: len(at_start)] - at_start)
     values, gains = values[~np.isnan(values)], gains[~np.isnan(gains)]
     (fun, stderr, interval), (gain, _, gain_interval) = mean_interval(values), mean_interval(gains)
-    seen, warnings = {value for _, _, value, error, _ in runs if error is None}, []
+    seen, warnings = {value for _, _, value, error, *_ in runs if error is None}, []
     if len(seen) == 1 and len(runs) > 1 and run.box.size > 1 and status == "finished":
         warnings.append(
             f"every run that worked gave {min(seen):g}, so the search had nothing to go by. Give "

@@ -75,7 +75,7 @@ def _task(
 ) -> Callable[[], Any]:
     """A run as a closure, since Dask would look for tasks of its own in loose arguments."""
 
-    def run() -> float | Failure | KeyboardInterrupt:
+    def run() -> Any:
         try:
             if apart:
                 return _run_apart(name, simulate, timeout, x, seed)

@@ -6,8 +6,8 @@ Worker processes load this file by itself, so it imports nothing from rsslib.
 import inspect
 import reprlib
 import traceback
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
 from decimal import Decimal
 from math import isfinite, nan, prod
 from numbers import Real
@@ -16,9 +16,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-Simulate = Callable[[Any, int], float]
+Simulate = Callable[[Any, int], Any]
 TIMED_OUT = "did not finish within timeout="
-_MUTABLE = (np.ndarray, dict)
 
 
 class SimulationError(RuntimeError):
@@ -30,7 +29,7 @@ class SimulationError(RuntimeError):
 
 
 class OutputError(SimulationError, ValueError):
-    """The simulator returned something other than one finite number."""
+    """The simulator returned something other than finite numbers, or not the ones asked for."""
 
 
 class OutOfTime(Exception):
@@ -58,7 +57,7 @@ class Failure:
         elif self.lost:
             cure = "Look for a crash or a lack of memory in that run"
         elif self.error.startswith("returned"):
-            kind, cure = OutputError, "Return one finite number from each run"
+            kind, cure = OutputError, "Return a finite number from each run, or a dict of them"
         x = self.x.tolist() if isinstance(self.x, np.ndarray) else self.x
         error = kind(
             f"simulate(x={x!r}, seed={self.seed}) {self.error}. {cure}, or pass "
@@ -66,6 +65,9 @@ class Failure:
         )
         error.x, error.seed, error.__cause__ = self.x, self.seed, self.cause
         return error
+
+
+Outcome = float | dict[str, float] | Failure  # one number, named outputs, or neither
 
 
 def check_signature(simulate: Simulate) -> None:
@@ -84,16 +86,51 @@ def check_signature(simulate: Simulate) -> None:
         raise TypeError(f"{name}{signature} cannot be called with x and a seed: {cure}") from None
 
 
-def evaluate(simulate: Simulate, x: Any, seed: int) -> float | Failure:
+def evaluate(simulate: Simulate, x: Any, seed: int) -> Outcome:
     """Run the simulator once, on its own copy of `x`."""
     try:
-        value = simulate(x.copy() if isinstance(x, _MUTABLE) else x, seed)
+        value = simulate(_copied(x), seed)
+        if not isinstance(value, float) and (named := _named(value)):
+            return _as_outputs(named, x, seed)
         number = float(value) if isinstance(value, float) else _as_number(value)
         if isfinite(number):
             return number
     except (Exception, SystemExit) as error:
         return Failure(x, seed, f"raised {type(error).__name__}: {error}", error)
     return Failure(x, seed, f"returned {reprlib.repr(value)}")
+
+
+def _copied(x: Any) -> Any:
+    """Arrays, and the lists and dicts that hold settings, which a simulator might change."""
+    if isinstance(x, np.ndarray):
+        return x.copy()
+    if type(x) is dict:
+        return {name: _copied(value) for name, value in x.items()}
+    if type(x) is list:
+        return [_copied(item) for item in x]
+    return x.copy() if isinstance(x, dict) else x
+
+
+def _named(value: Any) -> dict[str, Any] | None:
+    """The items of a dict, a Series, a named tuple or a dataclass, if they have text for names."""
+    if is_dataclass(value):
+        items = {part.name: getattr(value, part.name) for part in fields(value)}
+    elif isinstance(value, tuple) and hasattr(value, "_asdict"):
+        items = value._asdict()
+    elif isinstance(value, Mapping) or hasattr(value, "to_dict"):
+        items = dict(value.items())
+    else:
+        return None
+    is_named = len(items) == len(value) if hasattr(value, "__len__") else True  # no name twice
+    return items if is_named and all(isinstance(name, str) for name in items) else None
+
+
+def _as_outputs(named: dict[str, Any], x: Any, seed: int) -> dict[str, float] | Failure:
+    outputs = {str(name): _as_number(value) for name, value in named.items()}
+    for name, number in outputs.items():
+        if not isfinite(number):
+            return Failure(x, seed, f"returned {reprlib.repr(named[name])} for its output {name!r}")
+    return outputs
 
 
 def _as_number(value: Any) -> float:
@@ -103,7 +140,7 @@ def _as_number(value: Any) -> float:
     return float(value) if isinstance(value, Real | Decimal) else nan
 
 
-def evaluate_in_worker(simulate: Simulate, x: Any, seed: int) -> float | Failure:
+def evaluate_in_worker(simulate: Simulate, x: Any, seed: int) -> Outcome:
     """`evaluate`, with an outcome that survives the trip back from another process."""
     outcome = evaluate(simulate, x, seed)
     if isinstance(outcome, Failure) and outcome.cause is not None:

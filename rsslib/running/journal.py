@@ -37,7 +37,13 @@ def _stored(x: Any) -> Any:
 
 
 def _key(x: Any, seed: int) -> tuple[Any, ...]:
-    return (*(x.values() if isinstance(x, dict) else x), seed)
+    return _frozen(x), seed
+
+
+def _frozen(x: Any) -> Any:
+    if isinstance(x, dict):
+        return frozenset((name, _frozen(value)) for name, value in x.items())
+    return tuple(map(_frozen, x)) if isinstance(x, list) else x
 
 
 class Journal:
@@ -51,6 +57,8 @@ class Journal:
         source = {sys.implementation.cache_tag: digest(simulate)}  # bytecode differs by version
         limits = {"budget": stage.budget, "validation": stage.validation}
         header = {"format": FORMAT, "version": VERSION, "seed": seed, "settings": settings}
+        if len(file.records) == 1 and file.records[0]["settings"] != settings:
+            file.forget()  # no run was paid for, as after a misspelt objective
         if not file.records:
             file.records.append(header | {"source": source} | limits)
             file.append(file.records[0])
@@ -153,10 +161,9 @@ class Journal:
         if self._unplayed or self._stage.answer is not None or self._stage != self._recorded[-1]:
             raise Departure
 
-    def record(self, x: Any, seed: int, outcome: float | str, validation: bool) -> None:
-        """Append one run: its value, or the text of its error."""
-        kind = "error" if isinstance(outcome, str) else "value"
-        record = {"x": _stored(x), "seed": seed, kind: outcome}
+    def record(self, x: Any, seed: int, outcome: Record, validation: bool) -> None:
+        """Append one run, whose `outcome` holds its value and outputs, or its error."""
+        record = {"x": _stored(x), "seed": seed} | outcome
         self._runs.append(record | {"validation": True} if validation else record)
         self._append(self._runs[-1])
 

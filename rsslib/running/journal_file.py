@@ -14,7 +14,9 @@ from weakref import WeakSet
 import pandas as pd
 import portalocker
 
-FORMAT, VERSION = "rsslib-journal", 2
+from .outputs import with_outputs
+
+FORMAT, VERSION = "rsslib-journal", 3
 Record = dict[str, Any]
 _OPENING = f'{{"format": "{FORMAT}"'.encode()
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
@@ -76,12 +78,14 @@ def read_journal(path: str | os.PathLike[str]) -> pd.DataFrame:
     -------
     pandas.DataFrame
         A row per evaluation: ``x`` (a list, or a dict of named settings), ``seed``, ``value``
-        (NaN for a failure), ``error`` and ``validation``. ``attrs`` holds the header.
+        (NaN for a failure), ``error``, ``validation``, and a column for each output if there are
+        several. ``attrs`` holds the header.
     """
     path = Path(path).expanduser()
     records, _ = _parse(path.read_bytes(), path)
-    rows = [{"validation": False} | record for record in records if "x" in record]
+    rows: list[Record] = [{"validation": False} | record for record in records if "x" in record]
     table = pd.DataFrame(rows, columns=["x", "seed", "value", "error", "validation"])
+    table = with_outputs(table, [row.get("outputs") for row in rows])
     table.attrs = records[0] if records else {}
     return table
 
@@ -137,6 +141,10 @@ class JournalFile:
                 portalocker.unlock(self._latch)
         self._latch.close()
         self._file.close()
+
+    def forget(self) -> None:
+        """Let the next line be the first."""
+        self.records, self._end = [], 0
 
     def append(self, record: Record) -> None:
         """Add a line."""

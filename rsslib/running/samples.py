@@ -196,6 +196,8 @@ class Samples:
         ]
         self.simulator.run(jobs[: self.remaining], validation=True)
         return [
-            np.array([known.get((sample.key, seed), nan) for seed in seeds[:n]])
+            np.array(
+                [known[k].value if (k := (sample.key, s)) in known else nan for s in seeds[:n]]
+            )
             for n, sample in targets
         ]

@@ -39,7 +39,7 @@ def serve(connection: Connection, parent: int) -> None:
         answer: object
         try:
             outcome = evaluate(simulate, x, seed)
-            answer = outcome if isinstance(outcome, float) else (outcome.error, outcome.cause)
+            answer = (outcome.error, outcome.cause) if hasattr(outcome, "error") else outcome
         except KeyboardInterrupt:
             answer = KeyboardInterrupt()
         with suppress(AttributeError, OSError, ValueError):  # there may be nowhere to print

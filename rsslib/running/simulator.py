@@ -1,12 +1,15 @@
 """The one place that runs a simulator, or takes its runs from a journal, and counts them."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from math import nan
+from math import inf, nan
 from time import monotonic
 from typing import Any, NamedTuple
 
-from .evaluation import Failure, OutOfTime, evaluate
+import numpy as np
+
+from .evaluation import Failure, Outcome, OutOfTime, OutputError, SimulationError, evaluate
 from .journal import Journal, Record
+from .outputs import Outputs
 from .seed_watch import SeedWatch
 from .workers import Workers
 
@@ -14,16 +17,21 @@ Job = tuple[Hashable, Any, int]  # a configuration's key, the configuration, a s
 
 
 class Evaluation(NamedTuple):
-    """One finished run. A failed one has a NaN for its value."""
+    """One finished run. A failed one has a NaN for its value, and no outputs."""
 
     x: Any
     seed: int
     value: float
     error: str | None
     validation: bool
+    outputs: dict[str, float] | None = None
+
+    def row(self, names: Sequence[str]) -> list[float]:
+        """The value, then the outputs that have these names; all NaN if the run failed."""
+        return [self.value, *(self.outputs[name] if self.outputs else nan for name in names)]
 
 
-COLUMNS = Evaluation._fields[1:]
+COLUMNS = Evaluation._fields[1:-1]
 
 
 def check_on_error(on_error: str) -> None:
@@ -37,6 +45,7 @@ class Simulator:
 
     `settings` turns a configuration into what the user's function takes. Each of `listeners` is
     called after every run. If it `is_direct`, a batch gains nothing and `run_one` may be used.
+    No batch begins after `last_call`, and the runs under way are ended at `deadline`.
     """
 
     def __init__(
@@ -45,18 +54,21 @@ class Simulator:
         on_error: str = "raise",
         settings: Callable[[Any], Any] = lambda config: config,
         journal: Journal | None = None,
-        deadline: float | None = None,
+        deadline: float = inf,
+        outputs: Outputs | None = None,
     ) -> None:
         check_on_error(on_error)
         self.workers, self.on_error, self.settings = workers, on_error, settings
-        self.journal, self.deadline = journal, deadline
+        self.journal, self.outputs = journal, outputs or Outputs()
+        self.deadline = self.last_call = deadline
         self.listeners: list[Callable[[], object]] = []
         self.nfev = 0
         self.failures: list[Failure] = []
-        self.validated: dict[tuple[Hashable, int], float] = {}
+        self.validated: dict[tuple[Hashable, int], Evaluation] = {}
         self.seed_watch = SeedWatch()
-        self.is_direct = workers.is_plain and journal is None
-        self.log: list[tuple[Any, int, float, str | None, bool]] = []  # plain tuples cost least
+        is_one_number = self.outputs.objective is None and not self.outputs.limited
+        self.is_direct = workers.is_plain and journal is None and is_one_number
+        self.log: list[tuple[Any, ...]] = []  # the fields of `Evaluation`; plain tuples cost least
 
     def evaluations(self, first: int = 0) -> Iterator[Evaluation]:
         """Every finished run from the `first` on, in the order in which they were asked for."""
@@ -65,21 +77,23 @@ class Simulator:
     def inherit(self, job: Job, record: Record) -> None:
         """Count a recorded run that this search did not ask for."""
         self._count()
-        self._keep(*job, self._outcome(job, record), "validation" in record)
+        self._keep(*job, self._recorded(job, record), "validation" in record)
 
     def run_one(self, key: Hashable, config: Any, seed: int) -> float:
         """`run` for one job, at a fraction of its cost."""
-        if self.deadline and monotonic() >= self.deadline:
+        if self.last_call < inf and monotonic() >= self.last_call:
             raise OutOfTime
-        outcome = evaluate(self.workers.simulate, self.settings(config), seed)
+        x = self.settings(config)
+        outcome = evaluate(self.workers.simulate, x, seed)
         if isinstance(outcome, float) and not (self.listeners or self.seed_watch.is_watching):
             self.nfev += 1
-            self.log.append((config, seed, outcome, None, False))
+            self.log.append((config, seed, outcome, None, False, None))
             return outcome
-        value = self._keep(key, config, seed, outcome, False)
+        read, error = self._read(outcome, x, seed)
+        value = self._keep(key, config, seed, read, False)
         self._count()
-        if isinstance(outcome, Failure) and self.on_error == "raise":
-            raise outcome.as_error()
+        if error:
+            raise error
         return value
 
     def run(self, jobs: Sequence[Job], validation: bool = False) -> list[float]:
@@ -88,44 +102,67 @@ class Simulator:
         try:
             if self.journal:
                 self._replay(self.journal, jobs, outcomes, validation)
-            self._simulate(jobs, outcomes, validation)
+            if None in outcomes:
+                self._simulate(jobs, outcomes, validation)
         finally:  # a batch that is cut short still reports its failures
             finished = (pair for pair in zip(jobs, outcomes, strict=True) if pair[1] is not None)
             values = [self._keep(*job, outcome, validation) for job, outcome in finished]
         return values
 
+    def run_rows(self, jobs: Sequence[Job], validation: bool = False) -> np.ndarray:
+        """`run`, with a row per job: its value, then its limited outputs."""
+        first, names = len(self.log), self.outputs.limited
+        self.run(jobs, validation)
+        return np.reshape([run.row(names) for run in self.evaluations(first)], (-1, 1 + len(names)))
+
     def _simulate(self, jobs: Sequence[Job], outcomes: list[Any], validation: bool) -> None:
+        if monotonic() >= self.last_call:
+            raise OutOfTime
         places = [place for place, outcome in enumerate(outcomes) if outcome is None]
         calls = [(self.settings(jobs[place][1]), jobs[place][2]) for place in places]
-        fatal = []
-        for index, outcome in self.workers.run(calls, self.deadline) if calls else ():
-            outcomes[places[index]] = outcome
-            failure = outcome if isinstance(outcome, Failure) else None
-            is_fatal = failure and self.on_error == "raise"
+        errors: dict[int, SimulationError] = {}
+        # Runs in this process can stop between any two, with no work thrown away.
+        deadline = self.last_call if self.workers.is_plain else self.deadline
+        for index, outcome in self.workers.run(calls, deadline):
+            read, error = self._read(outcome, *calls[index])
+            outcomes[places[index]] = read
             # A mended simulator gets to try an error again, but not a run that hung or died.
-            if self.journal and (not is_fatal or (failure and failure.lost)):
-                entry = outcome.error if isinstance(outcome, Failure) else outcome
+            if self.journal and (not error or (isinstance(read, Failure) and read.lost)):
+                entry = {"error": read.error} if isinstance(read, Failure) else read
                 self.journal.record(*calls[index], entry, validation)
             self._count()
-            if is_fatal:
-                fatal.append(places[index])
-            if fatal and None not in outcomes[: min(fatal)]:  # the one that one worker would meet
-                raise outcomes[min(fatal)].as_error()
+            if error:
+                errors[places[index]] = error
+            if errors and None not in outcomes[: min(errors)]:  # the one that one worker would meet
+                raise errors[min(errors)]
+
+    def _read(
+        self, outcome: Outcome, x: Any, seed: int
+    ) -> tuple[Record | Failure, SimulationError | None]:
+        """A run's value and outputs, or its failure; and the error that must stop the call."""
+        if isinstance(outcome, Failure):
+            return outcome, outcome.as_error() if self.on_error == "raise" else None
+        try:
+            value, outputs = self.outputs.split(outcome, x, seed)
+        except OutputError as error:
+            return Failure(x, seed, f"returned {outcome}"), error
+        return {"value": value, "outputs": outputs} if outputs else {"value": value}, None
 
     def _replay(
         self, journal: Journal, jobs: Sequence[Job], outcomes: list[Any], validation: bool
     ) -> None:
         for place, job in enumerate(jobs):
             if record := journal.recall(self.settings(job[1]), job[2]):
-                outcomes[place] = self._outcome(job, record)
+                outcomes[place] = self._recorded(job, record)
                 self._count()
         if None in outcomes and not validation:
             journal.require_replayed()
 
-    def _outcome(self, job: Job, record: Record) -> float | Failure:
+    def _recorded(self, job: Job, record: Record) -> Record | Failure:
         if "error" in record:
             return Failure(self.settings(job[1]), job[2], record["error"])
-        return record["value"]
+        self.outputs.names = self.outputs.names or tuple(record.get("outputs", ()))
+        return record
 
     def _count(self) -> None:
         self.nfev += 1
@@ -133,17 +170,19 @@ class Simulator:
             listener()
 
     def _keep(
-        self, key: Hashable, config: Any, seed: int, outcome: float | Failure, validation: bool
+        self, key: Hashable, config: Any, seed: int, outcome: Record | Failure, validation: bool
     ) -> float:
-        error = None
         if isinstance(outcome, Failure):
             if self.failures and self.on_error == "reject":
                 outcome.cause = None  # one traceback is kept; each holds its local variables
             self.failures.append(outcome)
-            error, outcome = outcome.error, nan
-        elif self.seed_watch.is_watching:
-            self.seed_watch.see(key, outcome)
+            run = Evaluation(config, seed, nan, outcome.error, validation)
+        else:
+            value, outputs = outcome["value"], outcome.get("outputs")
+            run = Evaluation(config, seed, value, None, validation, outputs)
+            if self.seed_watch.is_watching:  # a cost may be exact while a wait is random
+                self.seed_watch.see(key, sum(outputs.values()) if outputs else value)
         if validation:
-            self.validated[key, seed] = outcome
-        self.log.append((config, seed, outcome, error, validation))
-        return outcome
+            self.validated[key, seed] = run
+        self.log.append(tuple(run))
+        return run.value

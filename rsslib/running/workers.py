@@ -92,7 +92,7 @@ def _close(pools: dict[str, Any]) -> None:
 
 def _in_time(
     simulate: Simulate, index: int, job: tuple[Any, int], seconds_left: float
-) -> tuple[int, float | Failure]:
+) -> tuple[int, Any]:
     if seconds_left <= 0:
         raise OutOfTime
     return index, evaluate(simulate, *job)

@@ -64,7 +64,7 @@ class Stopped(Exception):
     """The callback asked for the search to end."""
 
 
-class Run:
+class SearchState:
     """The best point so far, the comparator that guards it, and the history of its challengers."""
 
     def __init__(
@@ -76,7 +76,7 @@ class Run:
         callback: Callable[[Comparison], object] | None,
     ) -> None:
         self.samples, self.box, self.callback = samples, box, callback
-        self.simulator, self.comparator, self.state = (
+        self.simulator, self.comparator, self._learnt = (
             samples.simulator,
             comparator,
             comparator.start(),
@@ -112,7 +112,9 @@ class Run:
     def challenge(self, x: np.ndarray) -> bool:
         """Let the comparator set `x` against the best point; say whether that cost any run."""
         candidate, before = self.samples.of(x), self.simulator.nfev
-        accept, n, reason = verdict(self.comparator, self.state, self.samples, candidate, self.best)
+        accept, n, reason = verdict(
+            self.comparator, self._learnt, self.samples, candidate, self.best
+        )
         paid = self.simulator.nfev > before
         if paid or accept:
             self.record(candidate, accept, n, reason)
@@ -122,7 +124,7 @@ class Run:
         """Compare on new seeds, since a point that suits the first few would never be replaced."""
         fresh = self.samples.afresh(allowance)
         pair = fresh.of(new.config), fresh.of(current.config)
-        decision = decide(self.comparator, self.state, fresh, *pair)
+        decision = decide(self.comparator, self._learnt, fresh, *pair)
         for sample, runs in zip((new, current), pair, strict=True):
             sample.keep(sample.scores + runs.scores)
         new.failed = pair[0].failed
@@ -172,7 +174,7 @@ class Search(ABC):
     reports_between_comparisons = True
 
     @abstractmethod
-    def explore(self, run: Run) -> Iterator[None]:
+    def explore(self, state: SearchState) -> Iterator[None]:
         """Spend the budget and yield; go on from there each time the budget has been raised."""
 
 

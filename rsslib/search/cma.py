@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import checks
 from ..running.samples import Sample
-from .base import Run, Search
+from .base import Search, SearchState
 from .descent import Descent
 from .race import is_small, race_all
 from .rls import RLS
@@ -40,55 +40,57 @@ class CMA(Search):
         if self.population is not None:
             checks.whole("population", self.population, 4)
 
-    def explore(self, run: Run) -> Iterator[None]:
-        if is_small(run):
-            yield from race_all(run)
-        box, samples, budget = run.box, run.samples, run.samples.budget
+    def explore(self, state: SearchState) -> Iterator[None]:
+        if is_small(state):
+            yield from race_all(state)
+        box, samples, budget = state.box, state.samples, state.samples.budget
         usual = 4 + int(3 * log(len(box.owner)))
         population = self.population or min(2 * usual, max(usual, samples.remaining // 50))
-        reserve = run.comparator.least_runs + 6  # for the last challenge
+        reserve = state.comparator.least_runs + 6  # for the last challenge
         if samples.remaining < 2 * population + reserve:  # too little for evolution to begin
-            yield from RLS().explore(run)
-        start, spread = run.best.config, run.recent_spread()
+            yield from RLS().explore(state)
+        start, spread = state.best.config, state.recent_spread()
         step = _FIRST_STEP if spread is None else min(_FIRST_STEP, float(spread.mean()))
         while True:
-            descent = Descent(run, start, population, step)
+            descent = Descent(state, start, population, step)
             offered: set[Sample] = set()
-            due, began = 0.0, run.simulator.nfev
+            due, began = 0.0, state.simulator.nfev
             is_too_wide = False
             while not (descent.is_over or is_too_wide):
                 while samples.remaining < population + reserve:
                     yield
                 descent.step(samples.remaining - reserve)
                 is_last = descent.is_over or samples.remaining < population + reserve
-                if descent.leader is not None and (is_last or run.simulator.nfev >= due):
-                    if not _offer(run, descent.centre(), offered):
-                        _offer(run, descent.leader, offered)
-                    due = run.simulator.nfev + min(run.simulator.nfev, samples.budget / 20)
-                    is_long = run.simulator.nfev - began > max(_PATIENCE * population, budget / 10)
-                    is_unbeaten = run.has_x0 and run.best is run.start
+                if descent.leader is not None and (is_last or state.simulator.nfev >= due):
+                    if not _offer(state, descent.centre(), offered):
+                        _offer(state, descent.leader, offered)
+                    due = state.simulator.nfev + min(state.simulator.nfev, samples.budget / 20)
+                    is_long = state.simulator.nfev - began > max(
+                        _PATIENCE * population, budget / 10
+                    )
+                    is_unbeaten = state.has_x0 and state.best is state.start
                     is_too_wide = is_long and is_unbeaten and step > _FINEST_STEP
             if is_too_wide:  # the box may be far larger than the basin of x0
-                start, step = run.start.config, step / 10
+                start, step = state.start.config, step / 10
                 continue
             if descent.leader is not None and 2 * population <= samples.remaining / 20:
                 population *= 2
-            start, step = box.draw(run.rng), _FIRST_STEP
+            start, step = box.draw(state.rng), _FIRST_STEP
 
 
-def _offer(run: Run, x: np.ndarray, offered: set[Sample]) -> bool:
+def _offer(state: SearchState, x: np.ndarray, offered: set[Sample]) -> bool:
     """Let `x` challenge the best point, on a small allowance. Say whether `x` works."""
-    candidate, has_worked = run.samples.of(x), bool(run.best.scores)
-    is_sequel = run.best in offered
+    candidate, has_worked = state.samples.of(x), bool(state.best.scores)
+    is_sequel = state.best in offered
     offered.add(candidate)
-    if candidate is run.best:
+    if candidate is state.best:
         return True
-    allowance = run.comparator.least_runs + max(16, run.samples.budget // 250)
-    decision = run.duel(candidate, run.best, allowance)
+    allowance = state.comparator.least_runs + max(16, state.samples.budget // 250)
+    decision = state.duel(candidate, state.best, allowance)
     accept, reason = decision.accept, decision.reason
     if reason == "failed" and has_worked and not is_sequel:
         accept = False  # one bad run does not unseat a point that has worked
     elif is_sequel and decision.n and not accept and reason in ("indifferent", "n_max", "budget"):
         accept, reason = True, "newer"  # whole generations stand behind a later centre
-    run.record(candidate, accept, decision.n, reason)
+    state.record(candidate, accept, decision.n, reason)
     return decision.n > 0 and not candidate.failed

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.stats import skew
 
-from .base import Run, Search
+from .base import Search, SearchState
 from .cma import CMA
 from .race import is_small
 from .runoff import leaving_a_run_off
@@ -29,7 +29,8 @@ class Default(Search):
 
     holds_start = True
 
-    def explore(self, run: Run) -> Iterator[None]:
+    def explore(self, state: SearchState) -> Iterator[None]:
+        run = state
         samples, variables = run.samples, run.box.free.sum()
         is_large = samples.budget >= max(_LARGE_BUDGET[0], _LARGE_BUDGET[1] * variables**0.5)
         if is_small(run) or not (is_large or variables > _MOST_TO_LEAD):
@@ -46,7 +47,7 @@ class Default(Search):
         yield from Walk(run, is_wide=is_skewed).go(steps)
 
 
-def _is_skewed(run: Run) -> bool:
+def _is_skewed(run: SearchState) -> bool:
     scores = run.samples.survey([run.best.config], run.samples.new_seeds(_PROBE))
     scores = scores[~np.isnan(scores)]
     if len(scores) < 3 or np.ptp(scores) == 0:

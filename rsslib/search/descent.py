@@ -4,7 +4,7 @@ import cmaes
 import numpy as np
 from scipy.stats import rankdata
 
-from .base import Run, one_thread
+from .base import SearchState, one_thread
 from .quadratic import Quadratic
 
 _EDGE = 0.05  # share of each range over which the fold bends
@@ -57,11 +57,11 @@ class SampleSize:
 class Descent:
     """Generations on fresh seeds that each generation shares. The free variables span [0, 1]."""
 
-    def __init__(self, run: Run, start: np.ndarray, population: int, step: float) -> None:
-        self.run, self.population, box = run, population, run.box
+    def __init__(self, state: SearchState, start: np.ndarray, population: int, step: float) -> None:
+        self.state, self.population, box = state, population, state.box
         mean = box.to_unit(start)
         mean = np.where(box.unordered[box.owner], 0.5 + _LABEL_LEAD * (2 * mean - 1), mean)
-        seed = int(run.rng.integers(2**31))
+        seed = int(state.rng.integers(2**31))
         self._strategy = cmaes.CMA(mean, step, seed=seed, population_size=population)
         self._size, self._quadratic = SampleSize(), Quadratic(len(mean), population)
         self._means: list[np.ndarray] = []
@@ -71,7 +71,7 @@ class Descent:
         self.is_over = False
 
     def _point(self, y: np.ndarray) -> np.ndarray:
-        return self.run.box.from_unit(fold(y))
+        return self.state.box.from_unit(fold(y))
 
     @one_thread()
     def _draw(self) -> np.ndarray:
@@ -82,8 +82,8 @@ class Descent:
 
     def step(self, allowance: int) -> None:
         """Run one generation, at no more than `allowance` runs."""
-        samples = self.run.samples
-        n = self.run.generation_n = min(self._size.n, allowance // self.population)
+        samples = self.state.samples
+        n = self.state.generation_n = min(self._size.n, allowance // self.population)
         genes = self._draw()
         points = self._point(genes)
         scores = samples.survey(list(points), samples.new_seeds(n))

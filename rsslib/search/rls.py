@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import checks
-from .base import Run, Search
+from .base import Search, SearchState
 from .race import race
 
 _BLOCK = 32  # candidates drawn at a time, which spreads numpy's cost per call
@@ -30,29 +30,29 @@ class RLS(Search):
     def __post_init__(self) -> None:
         checks.share("step", self.step, zero=False)
 
-    def explore(self, run: Run) -> Iterator[None]:
-        nearby = self._nearby(run)
-        patience = int(min(20 * run.box.size, 2000))
+    def explore(self, state: SearchState) -> Iterator[None]:
+        nearby = self._nearby(state)
+        patience = int(min(20 * state.box.size, 2000))
         while True:
             idle = 0  # proposals in a row that were settled from memory
-            while run.samples.remaining and idle < patience:
-                is_stuck = idle > patience // 4 or (run.comparisons and not run.best.scores)
-                paid = run.challenge(run.box.draw(run.rng) if is_stuck else next(nearby))
+            while state.samples.remaining and idle < patience:
+                is_stuck = idle > patience // 4 or (state.comparisons and not state.best.scores)
+                paid = state.challenge(state.box.draw(state.rng) if is_stuck else next(nearby))
                 idle = 0 if paid else idle + 1
-            race(run)
+            race(state)
             yield
 
-    def _nearby(self, run: Run) -> Iterator[np.ndarray]:
+    def _nearby(self, state: SearchState) -> Iterator[np.ndarray]:
         """Candidates around whichever point is the best when each is asked for."""
-        box = run.box
+        box = state.box
         reach = self.step * (box.high - box.low)
         reach = np.where(box.integer, np.maximum(np.floor(reach), 1) + 0.5, reach)
         has_labels, redrawn = box.unordered.any(), max(self.step, 1 / max(1, box.free.sum()))
         while True:
-            centre, uniforms = None, run.rng.random((_BLOCK, len(reach)))
+            centre, uniforms = None, state.rng.random((_BLOCK, len(reach)))
             for index in range(_BLOCK):
-                if centre is not run.best:
-                    centre = run.best
+                if centre is not state.best:
+                    centre = state.best
                     low = np.maximum(centre.config - reach, box.outer_low)
                     high = np.minimum(centre.config + reach, box.outer_high)
                     points = low + (high - low) * uniforms

@@ -6,7 +6,7 @@ from math import ceil, hypot, sqrt
 import numpy as np
 
 from ..comparators import Pooled
-from .base import Lead, Run
+from .base import Lead, SearchState
 from .race import race_all
 
 _PLAIN = 3.0  # standard errors by which the gain that a model expects should clear zero
@@ -21,7 +21,7 @@ _TELLING, _CALM = 8, 0.2  # so many runs with so small a share of the noise are 
 _FLATTERY = 0.5  # standard errors, times √variables, by which a model overrates its own choice
 
 
-def runs_needed(run: Run) -> int:
+def runs_needed(run: SearchState) -> int:
     """What a search must leave of its budget for `run_off`."""
     budget, lead = run.samples.budget, run.lead
     extra = 0 if run.comparator == Pooled() else max(run.comparator.least_runs, budget // 20)
@@ -35,7 +35,7 @@ def runs_needed(run: Run) -> int:
     return 2 * max(least, ceil(min(pairs, _MOST_PAIRS))) + extra
 
 
-def leaving_a_run_off(run: Run, exploring: Iterator[None]) -> Iterator[None]:
+def leaving_a_run_off(run: SearchState, exploring: Iterator[None]) -> Iterator[None]:
     """`exploring`, for a search that would otherwise spend the whole budget."""
     while True:
         with run.samples.keeping(runs_needed(run) * run.has_x0):
@@ -43,7 +43,7 @@ def leaving_a_run_off(run: Run, exploring: Iterator[None]) -> Iterator[None]:
         yield
 
 
-def race_to_a_run_off(run: Run) -> Iterator[None]:
+def race_to_a_run_off(run: SearchState) -> Iterator[None]:
     """Race all points. Until the race has ended, its winner's lead is taken to be in doubt."""
     run.lead = Lead(0, 0, 0)
     for _ in leaving_a_run_off(run, race_all(run)):
@@ -56,7 +56,7 @@ def race_to_a_run_off(run: Run) -> Iterator[None]:
         yield
 
 
-def run_off(run: Run, is_aside: bool) -> None:
+def run_off(run: SearchState, is_aside: bool) -> None:
     """Go back to the start unless the best point beats it.
 
     After a stop the runs are set aside, as validation is, so that a resume goes on without them.
@@ -83,11 +83,11 @@ def run_off(run: Run, is_aside: bool) -> None:
         run.record(answer, accept, scores.shape[1], "run-off")
 
 
-def _believed(run: Run, lead: Lead) -> float:
+def _believed(run: SearchState, lead: Lead) -> float:
     return lead.gain - _FLATTERY * sqrt(run.box.free.sum()) * lead.stderr
 
 
-def _wins(run: Run, new: np.ndarray, old: np.ndarray) -> bool:
+def _wins(run: SearchState, new: np.ndarray, old: np.ndarray) -> bool:
     gains = (new - old)[~np.isnan(new - old)]
     if not len(gains):  # one of them does not work
         return not np.isnan(new).all()

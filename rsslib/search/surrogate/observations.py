@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...running.samples import key_of
-from ..base import Run
+from ..base import SearchState
 
 
 class Observations(NamedTuple):
@@ -28,7 +28,7 @@ class Observations(NamedTuple):
 class Ledger:
     """Reads the simulator's runs, whichever search or journal they came from."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: SearchState) -> None:
         self._run, self._runs_read = run, 0
         self._blocks: dict[frozenset[int], int] = {}
         self.on_seed: dict[int, list[np.ndarray]] = {}  # the points that have had each seed
@@ -43,7 +43,7 @@ class Ledger:
         simulator, sign = self._run.simulator, -self._run.samples.sign
         points: dict[Hashable, tuple[np.ndarray, dict[int, float]]] = {}
         worked: dict[int, list[bool]] = {}
-        for x, seed, value, _, is_validation in simulator.evaluations(self._runs_read):
+        for x, seed, value, _, is_validation, _ in simulator.evaluations(self._runs_read):
             if not is_validation:
                 points.setdefault(key_of(x), (x, {}))[1][seed] = sign * value
                 self.on_seed.setdefault(seed, []).append(x)

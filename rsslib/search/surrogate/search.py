@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 from ... import checks
 from ...running.samples import Sample
-from ..base import Lead, Run, Search, one_thread
+from ..base import Lead, Search, SearchState, one_thread
 from ..race import is_small
 from ..runoff import race_to_a_run_off, runs_needed
 from .design import best_batch
@@ -57,7 +57,8 @@ class Surrogate(Search):
         if self.batch is not None:
             checks.whole("batch", self.batch, 2)
 
-    def explore(self, run: Run) -> Iterator[None]:
+    def explore(self, state: SearchState) -> Iterator[None]:
+        run = state
         if is_small(run):
             yield from race_to_a_run_off(run)
         yield from Walk(run).go(_STEPS, self.batch)
@@ -66,7 +67,7 @@ class Surrogate(Search):
 class Walk:
     """The state of one search. After earlier runs it starts where they lie, unless `is_wide`."""
 
-    def __init__(self, run: Run, is_wide: bool = False) -> None:
+    def __init__(self, run: SearchState, is_wide: bool = False) -> None:
         self.run, self.ledger, self.best = run, Ledger(run), run.best
         spread = run.recent_spread()
         radius = _FIRST_RADIUS if spread is None or is_wide else 2 * spread

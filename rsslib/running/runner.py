@@ -1,0 +1,84 @@
+"""Opens the workers, the journal, the deadline and the progress bar of one call."""
+
+import os
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from math import inf
+from typing import Any, TypeVar
+
+from .. import checks
+from .evaluation import Simulate
+from .journal import Departure, Journal, Stage
+from .journal_file import JournalFile, Record
+from .outputs import Outputs
+from .progress import progress_bar
+from .samples import key_of
+from .seeds import Seeds
+from .simulator import Simulator, check_on_error
+from .workers import Workers
+
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Runner:
+    """How a user wants a simulator run. The fields are the arguments of `minimize`."""
+
+    simulate: Simulate
+    seed: int | None
+    workers: int
+    journal: str | os.PathLike[str] | None
+    on_error: str
+    timeout: float | None
+    max_time: float | None
+    progress: bool | None
+    objective: str | None
+    limited: Sequence[str]
+
+    def complete(
+        self,
+        work: Callable[[Simulator, int, list[Stage]], Answer],
+        stage: Stage,
+        question: Record,
+        settings: Callable[[Any], Any],
+        config_of: Callable[[Any], Any],
+    ) -> Answer:
+        """Call ``work(simulator, seed, stages)`` with everything open, and return its answer.
+
+        If it departs from the journal it is called again, with a simulator that has inherited
+        every recorded run. `question` is what a journal must have been written for. `settings`
+        turns a configuration into the simulator's x, and `config_of` turns a recorded x back.
+        """
+        check_on_error(self.on_error)
+        if self.max_time is not None:
+            checks.seconds("max_time", self.max_time)
+        deadline = time.monotonic() + (self.max_time or inf)
+        seed, journal, outputs = Seeds(self.seed).seed, None, Outputs(self.objective, self.limited)
+        with ExitStack() as stack:
+            workers = Workers(self.simulate, self.workers, self.timeout)
+            stack.enter_context(closing(workers))
+            if self.journal is not None:
+                file = stack.enter_context(closing(JournalFile(self.journal)))
+                if file.records and self.seed is None:
+                    seed = file.records[0]["seed"]
+                question = question | {"objective": self.objective}
+                journal = Journal(file, self.simulate, seed, question, stage)
+            bar = stack.enter_context(progress_bar(stage.budget, "run", self.progress))
+            while True:
+                simulator = Simulator(workers, self.on_error, settings, journal, deadline, outputs)
+                if not bar.disable:
+                    simulator.listeners.append(bar.update)
+                for record in journal.inherited if journal else ():
+                    config = config_of(record["x"])
+                    simulator.inherit((key_of(config), config, record["seed"]), record)
+                try:
+                    answer = work(simulator, seed, journal.stages if journal else [stage])
+                    break
+                except Departure:
+                    assert journal
+                    journal.depart()
+                    bar.reset()
+        simulator.seed_watch.conclude()
+        return answer
