@@ -71,7 +71,6 @@ def cell(suite, problem, optimizer, attempt):
     runs = range(SLOW_RUNS if package == "optuna" else RUNS)
     outcomes = Parallel(-1)(delayed(attempt)(optimizer, run) for run in runs)
     starts, values, budgets, seconds = np.transpose(outcomes)
-    print(f"{problem}, {optimizer}: median {np.median(values):.4g}", flush=True)
     return {
         "suite": suite,
         "problem": problem,
@@ -97,5 +96,6 @@ def main(*names):
         for optimizer in ("rsslib", *SOLVERS)
     ]
     names = chosen(names, [*OPTIMIZERS, *SOLVERS])
-    rows = [cell(*entry) for entry in cells if entry[2] in names]
-    save("contest", pd.DataFrame(rows), key=("problem", "optimizer"))
+    for entry in cells:
+        if entry[2] in names:
+            save("contest", pd.DataFrame([cell(*entry)]), key=("problem", "optimizer"))

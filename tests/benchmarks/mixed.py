@@ -15,10 +15,11 @@ from joblib import Parallel, delayed
 import rsslib
 from rsslib import Choice, Log
 
+from .naive import on_frozen_seeds
 from .report import chosen, hardware, save
 
 BUDGETS, SEARCHES = (100, 600), 10
-SLOW_SEARCHES = 2  # of Optuna's GP beyond the first budget, since it costs the cube of its trials
+SLOW_SEARCHES = 2  # of Optuna's GP on frozen seeds, and beyond the first budget on fresh ones
 SCORING_SEEDS = range(2**31, 2**31 + 400)  # above any that a search uses
 
 
@@ -150,10 +151,23 @@ def with_optuna(sampler):
     return optimize
 
 
+def frozen(optimize):
+    """`optimize` on the average of as many frozen seeds as leave it a hundred trials."""
+
+    def on_averages(simulate, space, x0, budgets, seed):
+        for budget in budgets:
+            average = on_frozen_seeds(simulate, budget // 100, seed)
+            yield from optimize(lambda x, _, f=average: f(x), space, x0, [100], seed)
+
+    return on_averages
+
+
 OPTIMIZERS = {
     "rsslib": (ours, "rsslib"),
     "Optuna TPE": (with_optuna("TPESampler"), "optuna"),
     "Optuna GP": (with_optuna("GPSampler"), "optuna"),
+    "Optuna TPE, frozen": (frozen(with_optuna("TPESampler")), "optuna"),
+    "Optuna GP, frozen": (frozen(with_optuna("GPSampler")), "optuna"),
 }
 
 
@@ -167,8 +181,9 @@ def attempt(name, optimizer, search):
 def main(*names):
     for optimizer in chosen(names, OPTIMIZERS):
         package = OPTIMIZERS[optimizer][1]
+        count = SLOW_SEARCHES if optimizer == "Optuna GP, frozen" else SEARCHES
         for name, (_, mean, least, _, x0) in PROBLEMS.items():
-            ends = Parallel(-1)(delayed(attempt)(name, optimizer, s) for s in range(SEARCHES))
+            ends = Parallel(-1)(delayed(attempt)(name, optimizer, s) for s in range(count))
             row = {"problem": name, "optimizer": optimizer, "least": least, "starts": mean(x0)}
             row |= {"package": f"{package} {version(package)}", "hardware": hardware()}
             rows = [

@@ -19,22 +19,29 @@ SOLVERS = ("RNDSRCH", "ASTRODF", "NELDMD")
 
 
 class SimOptProblem:
-    """A problem at its own start and budget, signed so that lower is better."""
+    """A problem at its own start and, unless told, budget, signed so that lower is better."""
 
-    def __init__(self, name):
-        self.problem = problem_directory[name]()
+    def __init__(self, name, **factors):
+        self.name, self.problem = name, problem_directory[name](fixed_factors=factors)
         self.x0 = np.array(self.problem.factors["initial_solution"], dtype=float)
         self.budget = self.problem.factors["budget"]
-        self.bounds = [(low, UPPER_BOUNDS[name]) for low in self.problem.lower_bounds]
 
-    def _replicate(self, x, stream, seed, count):
+    @property
+    def bounds(self):
+        return [(low, UPPER_BOUNDS[self.name]) for low in self.problem.lower_bounds]
+
+    def solution(self, x, stream, seed, count):
+        """SimOpt's record of `count` runs at x, which is rounded if the problem is discrete."""
         is_whole = self.problem.variable_type.name == "DISCRETE"
         solution = Solution(tuple(round(v) if is_whole else float(v) for v in x), self.problem)
         substreams = range(self.problem.model.n_rngs)
         rngs = [MRG32k3a(s_ss_sss_index=[stream, i, seed]) for i in substreams]
         solution.attach_rngs(rngs, copy=False)
         self.problem.simulate(solution, count)
-        return -self.problem.minmax[0] * solution.objectives[:count, 0]
+        return solution
+
+    def _replicate(self, x, stream, seed, count):
+        return -self.problem.minmax[0] * self.solution(x, stream, seed, count).objectives[:count, 0]
 
     def __call__(self, x, seed):
         return self._replicate(x, 0, seed, 1)[0]
@@ -43,7 +50,7 @@ class SimOptProblem:
         """The mean on a stream that neither rsslib (0) nor SimOpt's solvers (2 and up) use."""
         return self._replicate(x, 1, 0, replications).mean()
 
-    def solve(self, solver, run):
+    def solve(self, solver, run, **factors):
         """The last point that a SimOpt solver recommends within the budget."""
-        table, _ = _run_mrep(solver_directory[solver](), self.problem, run)
+        table, _ = _run_mrep(solver_directory[solver](fixed_factors=factors), self.problem, run)
         return np.array(table["solution"].iloc[-1], dtype=float)
