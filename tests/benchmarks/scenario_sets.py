@@ -1,0 +1,177 @@
+"""Sets of scenarios whose true means are known. Lower is better throughout.
+
+`compare` was designed on `standard` and `drawn`. The sets of `REPORT` were fixed before it was.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from joblib import Memory
+
+POOL = 2000  # seeds of a real model, from which its studies draw with replacement
+_kept = Memory(Path(__file__).parents[2] / "_build/pools", verbose=0).cache
+
+
+@dataclass(frozen=True)
+class ScenarioSet:
+    """`draw(rng, n)` gives a row for each of n seeds, and a column for each scenario."""
+
+    means: np.ndarray
+    tolerance: float
+    draw: Callable
+
+
+def normal(means, tolerance, deviations=1.0, shared=0.0):
+    """Normal noise, with the share `shared` of its variance common to all scenarios."""
+    means = np.asarray(means, dtype=float)
+
+    def draw(rng, n):
+        common, own = rng.normal(size=(n, 1)), rng.normal(size=(n, len(means)))
+        return means + deviations * (np.sqrt(shared) * common + np.sqrt(1 - shared) * own)
+
+    return ScenarioSet(means, tolerance, draw)
+
+
+def lognormal(means, tolerance, sigma):
+    means = np.asarray(means, dtype=float)
+    return ScenarioSet(
+        means,
+        tolerance,
+        lambda rng, n: means * rng.lognormal(-(sigma**2) / 2, sigma, (n, len(means))),
+    )
+
+
+def stock(levels, tolerance, shortage):
+    """Stock against one exponential demand with mean 10."""
+
+    def draw(rng, n):
+        demand = rng.exponential(10, (n, 1))
+        return np.maximum(levels - demand, shortage * (demand - levels))
+
+    return ScenarioSet(levels - 10 + 10 * (1 + shortage) * np.exp(-levels / 10), tolerance, draw)
+
+
+def rates(chances, tolerance):
+    chances = np.asarray(chances)
+    return ScenarioSet(chances, tolerance, lambda rng, n: rng.random((n, len(chances))) < chances)
+
+
+def breakdown(costs, chances, tolerance, loss=1000, noise=0.0):
+    """A sure cost, and a loss if one uniform draw is below the scenario's chance."""
+    costs, chances = np.asarray(costs, dtype=float), np.asarray(chances)
+
+    def draw(rng, n):
+        is_broken = rng.random((n, 1)) < chances
+        return costs + loss * is_broken + rng.normal(0, noise, is_broken.shape)
+
+    return ScenarioSet(costs + loss * chances, tolerance, draw)
+
+
+def standard():
+    spend = np.arange(0, 26, 5)
+    return {
+        "One ahead": normal([0] + [0.31] * 9, 0.3),
+        "Ladder": normal(np.linspace(0, 3, 50), 0.1, shared=0.8),
+        "Near ties": normal(np.linspace(0, 0.1, 10), 0.3),
+        "Unequal noise": normal(np.linspace(0, 2, 10), 0.3, np.linspace(3, 0.5, 10)),
+        "Stock": stock(np.arange(10, 66, 5), 2, shortage=19),
+        "Rates": rates([0.02, 0.05, 0.08, 0.11], 0.02),
+        "Breakdown": breakdown(spend, 0.1 * np.exp(-spend / 5), 4),
+    }
+
+
+def drawn(count=4):
+    """`count` sets of each of seven kinds, with sizes, gaps and chances drawn at random."""
+    rng, sets = np.random.default_rng(2026), {}
+    for number in range(1, count + 1):
+        k = (2, 4, 8, 20)[(number - 1) % 4]
+        tolerance, shared = rng.uniform(0.15, 0.5), rng.choice([0, 0.5, 0.9])
+        sets[f"Just ahead {number}"] = normal([0] + [1.01 * tolerance] * (k - 1), tolerance)
+        sets[f"Scattered {number}"] = normal(
+            rng.normal(0, 2 * tolerance, k), tolerance, rng.lognormal(0, 0.5, k), shared
+        )
+        sets[f"Skewed {number}"] = lognormal(rng.uniform(10, 16, k), 1.5, rng.uniform(0.5, 1.2))
+        levels = np.linspace(10, rng.uniform(40, 70), k + 2)
+        sets[f"Stock {number}"] = stock(levels, rng.uniform(1.5, 4), rng.uniform(5, 50))
+        chance = rng.choice([0.01, 0.03, 0.1, 0.3])
+        sets[f"Rates {number}"] = rates(chance * np.linspace(1, 3, k), 0.6 * chance)
+        for name, noise in (("Breakdown", 0), ("Noisy breakdown", 3)):
+            spend, chance = np.linspace(0, 25, min(k + 1, 9)), rng.choice([0.02, 0.05, 0.1])
+            chances = chance * np.exp(-spend / rng.uniform(4, 8))
+            sets[f"{name} {number}"] = breakdown(spend, chances, 5, 80 / chance, noise)
+    return sets
+
+
+def single_means():
+    """One scenario each, with the half-width as its tolerance, and a run's standard deviation."""
+    return {
+        "Normal": (normal([10], 0.5, 2), 2),
+        "Lognormal": (lognormal([10], 1, sigma=1), 10 * np.sqrt(np.e - 1)),
+        "Rate": (rates([0.05], 0.01), np.sqrt(0.05 * 0.95)),
+        "Rare loss": (breakdown([10], [0.0135], 4.7), 1000 * np.sqrt(0.0135 * 0.9865)),
+    }
+
+
+def _pooled(pool):
+    """The pool is the whole population, so its means are exact. The tolerance is 1% of the best."""
+    means = pool.mean(axis=0)
+    return ScenarioSet(
+        means, 0.01 * abs(means.min()), lambda rng, n: pool[rng.integers(len(pool), size=n)]
+    )
+
+
+def _pool(simulate, scenarios):
+    return np.array([[simulate(x, seed) for x in scenarios] for seed in range(POOL)])
+
+
+@_kept
+def _simopt(name, scenarios):
+    from .simopt_problems import SimOptProblem
+
+    return _pool(SimOptProblem(name), scenarios)
+
+
+@_kept
+def _clinic():
+    from rsslib.book.clinic import clinic
+
+    rosters = product((3, 4, 5), (4, 5, 6, 7))
+    scenarios = [{"doctors": n, "interval": gap, "next": "short first"} for n, gap in rosters]
+    return _pool(lambda x, seed: clinic(x, seed)["cost"], scenarios)
+
+
+@_kept
+def _hotel():
+    from rsslib.hotel import small_hotel
+
+    rules = product((0.8, 1), (1, 1.2, 1.4), (1, 1.2))
+    return -_pool(small_hotel(), [(late, 1, 10, full, stay, 1) for late, full, stay in rules])
+
+
+def _insurance():
+    """A claim with a Pareto tail of index 2.5, paid up to a retention; the rest costs 1.3 times."""
+    retentions = np.array([0, 0.25, 0.5, 1, 2, 5, 20])
+    premiums = 1.3 * (1 + retentions) ** -1.5 / 1.5
+    capital = 0.02 * retentions
+    kept = (1 - (1 + retentions) ** -1.5) / 1.5
+
+    def draw(rng, n):
+        return np.minimum(rng.pareto(2.5, (n, 1)), retentions) + premiums + capital
+
+    return ScenarioSet(kept + premiums + capital, 0.04, draw)
+
+
+REPORT = {
+    "SimOpt (s, S)": lambda: _pooled(
+        _simopt("SSCONT-1", list(product((400, 550, 700), (50, 200, 400))))
+    ),
+    "SimOpt network": lambda: _pooled(
+        _simopt("SAN-1", [(mean,) * 13 for mean in (0.8, 1, 1.2, 1.4, 1.6, 1.8, 2, 2.5)])
+    ),
+    "Clinic": lambda: _pooled(_clinic()),
+    "Hotel": lambda: _pooled(_hotel()),
+    "Insurance": _insurance,
+}
