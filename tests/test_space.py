@@ -13,7 +13,7 @@ from rsslib import Choice, Log, minimize
 from .helpers import BOX, SEARCHES, bowl, z
 
 SPACE = {
-    "price": [1, 8],
+    "price": (1, 8),
     "staff": range(2, 41, 2),
     "rate": Log(1e-6, 1),
     "rule": Choice("fifo", "lifo", None),
@@ -138,9 +138,21 @@ def test_names_and_labels_stay_text():
         (Log(-1, 1), "cannot reach zero"),
         (Log(2, 1), "reversed"),
         ((0, np.inf), "not finite"),
-        ([1, 2, 3], "Choice"),
-        ("fifo", "Choice"),
-        (5, "pair"),
+        ((0, 10, 2), "give a list.*give range"),
+        ((0, None), "pair"),
+        ([128, 64], "reversed.*Choice"),
+        ([3, 3, 3], "equals an earlier.*partial"),
+        ([1, 2, np.inf], "journal cannot hold"),
+        ([], "at least one"),
+        (["none", (1, 2)], "mixes labels and domains"),
+        ([range(3), range(0)], "empty"),
+        ([np.eye(3), np.eye(3)], "partial"),
+        ({"a"}, "Choice"),
+        ({"low": 0, "high": 1}, "pair"),
+        ({"day": range(3)}, "pair"),
+        (np.zeros((1, 2)), "list of pairs"),
+        (bool, "Choice"),
+        (slice(0, 1), "range"),
         (Choice(), "at least one"),
         (["a", "b", "a"], "'a' equals an earlier"),
         (Choice(1, True), "True equals an earlier"),
@@ -151,7 +163,7 @@ def test_names_and_labels_stay_text():
     ids=repr,
 )
 def test_a_bad_setting_is_refused_by_name(domain, message):
-    with pytest.raises(ValueError, match=f"'staff'.*{message}"):
+    with pytest.raises(ValueError, match=f"(?s)'staff'.*{message}"):
         minimize(lambda x, seed: pytest.fail("ran"), SPACE | {"staff": domain})
 
 
