@@ -1,7 +1,6 @@
-"""How each form of `bounds` is read, printed and tabulated."""
+"""How each form of `bounds` is read and printed."""
 
 import json
-import pickle
 from ast import literal_eval
 
 import numpy as np
@@ -39,7 +38,6 @@ def test_whole_numbers_in_an_array(item, values, integrality):
     points = drawn(box)
     settings = np.array([box.settings(x) for x in points])
     assert (settings.dtype, set(settings.flat)) == (np.int64, values)
-    assert (pd.DataFrame(box.columns(points)).to_numpy() == settings).all()
     assert (box.checked(settings[0]) == points[0]).all()
 
 
@@ -47,7 +45,7 @@ def test_an_array_of_mixed_domains():
     box = space_of(
         [Log(1e-6, 1), (0, 1), range(0, 30, 10), Choice(0.5, 7), (0.5, 2.5)], np.eye(5)[4]
     )
-    table = pd.DataFrame(box.columns(drawn(box)))
+    table = pd.DataFrame([box.settings(x) for x in drawn(box)], columns=box.names)
     assert 1e-4 < table["x0"].median() < 1e-2
     assert table["x1"].nunique() == 300
     assert [set(table[name]) for name in ("x2", "x3", "x4")] == [{0, 10, 20}, {0.5, 7}, {1, 2}]
@@ -124,7 +122,6 @@ def test_a_constant_is_passed_as_it_is(constant):
     assert (box.checked(box.settings(x)) == x).all()
     record = json.dumps([box.stored(box.settings(x)), box.describe()], allow_nan=False)
     assert (box.coordinates(json.loads(record)[0]) == x).all()
-    assert len(box.columns([x, x])["c"]) == 2
     assert "\n" not in box.in_words(x)
     with pytest.raises(ValueError, match=r"x0\['c'\]='other' is not in"):
         box.checked({"c": "other", "v": 0.5})
@@ -147,7 +144,6 @@ def test_a_list_of_domains_arrives_as_a_list():
     x0 = {"roster": [4] * 24, "mixed": [0.5, 3.0, None, 4, 7], "grid": [[0, 1], [1, 0]]}
     x = box.checked(x0 | {"roster": np.full(24, 4)})
     assert repr(box.settings(x)) == repr(x0)
-    assert pd.DataFrame(box.columns([x, x])).to_dict("records") == [x0, x0]
     assert box.in_words(x).endswith("4], mixed=[0.5, 3, None, 4, 7], grid=[[0, 1], [1, 0]]")
     assert len(set(box.settings(drawn(box)[0])["roster"])) > 1
     with pytest.raises(ValueError, match="list of 24"):
@@ -164,26 +160,8 @@ def test_what_released_journals_hold_of_a_space():
         assert space_of(bounds, True).describe() == {"bounds": [[0, 1]], "integrality": [True]}
 
 
-@pytest.mark.parametrize(
-    ("bounds", "message"),
-    [
-        ([(0, 1)] * 1001, "1,001 free variables.*1,000"),
-        ([range(2)] * 10**6, "limit is"),
-        ({"v": [[range(2)] * 1000] * 1000}, "limit is 10,000"),
-        ({"v": Choice(*range(2000)), "w": (0, 1)}, "2,001 labels.*2,000"),
-        ({"v": Choice(*range(10_001))}, "10,001 labels.*10,000"),
-        ({"v": np.arange(10**6)}, "limit is 100,000"),
-    ],
-    ids=range(6),
-)
-def test_sizes_past_a_limit_are_refused(bounds, message):
-    with pytest.raises(ValueError, match=message):
-        space_of(bounds)
-
-
-def test_sizes_at_the_limits():
-    assert len(space_of([(0, 1)] * 1000 + [(1, 1)]).owner) == 1000
-    assert space_of({"v": Choice(*range(10_000)), "w": 1}).size == 10_000
+def test_many_labels():
+    assert space_of({"v": Choice(*range(100_000)), "w": 1}).size == 100_000
     box = space_of({"v": Choice(*range(1999)), "w": range(5)})
     points = np.array(drawn(box))
     assert (box.from_unit(box.to_unit(points)) == points).all()
@@ -212,9 +190,3 @@ def test_no_more_digits_are_printed_than_matter():
 def test_a_long_point_is_cut_visibly():
     box = space_of([range(500)] * 300)
     assert ", 9, … 280 more …, 290, " in box.in_words(np.arange(300))
-
-
-def test_a_space_with_a_lambda_can_be_pickled_for_its_result():
-    box = space_of({"v": [Log(1, 9)] * 2}, allowed=lambda x: True)
-    x = drawn(box, 1)[0]
-    assert pickle.loads(pickle.dumps(box)).in_words(x) == box.in_words(x)

@@ -16,6 +16,8 @@ _BLOCK = 32  # candidates drawn at a time, which spreads numpy's cost per call
 class RLS(Search):
     """Draw each candidate uniformly from the part of the box near the best point.
 
+    A candidate that breaks the rule `allowed` is moved to the rule's edge before it is run.
+
     Parameters
     ----------
     step : float
@@ -37,7 +39,8 @@ class RLS(Search):
             idle = 0  # proposals in a row that were settled from memory
             while state.samples.remaining and idle < patience:
                 is_stuck = idle > patience // 4 or (state.comparisons and not state.best.scores)
-                paid = state.challenge(state.box.draw(state.rng) if is_stuck else next(nearby))
+                x = state.box.uniform(state.rng) if is_stuck else next(nearby)
+                paid = state.challenge(state.box.pull(x, state.best.config))
                 idle = 0 if paid else idle + 1
             race(state)
             yield

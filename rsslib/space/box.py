@@ -1,17 +1,16 @@
 """The space that a search moves in."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import product
 from math import inf, prod
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 from scipy.stats import qmc
 
-from . import rule, sizes
+from . import rule
 from .words import ALL_DIGITS, rounded, text_of
 
 _MARGIN = 0.05  # share of each range by which an opening design keeps off the bounds
@@ -54,7 +53,6 @@ class Box:
         pairs = as_floats("bounds", bounds, cure)
         if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
             raise ValueError(f"bounds={bounds!r}: {cure}")
-        sizes.check_variables(len(pairs))
         self.integer = whole_flags(integrality, len(pairs))
         self.low = np.where(self.integer, np.ceil(pairs[:, 0]), pairs[:, 0]) + 0.0
         self.high = np.where(self.integer, np.floor(pairs[:, 1]), pairs[:, 1]) + 0.0
@@ -77,15 +75,9 @@ class Box:
         self.unordered = self.free & np.asarray(unordered)
         self.ordered = self.free & ~self.unordered
         self.names = [f"x{index}" for index in range(len(pairs))]
-        counts = self.width[self.unordered].astype(int)
-        sizes.check_free(self.ordered.sum(), len(counts), counts.sum())
         # The variable behind each unit coordinate: one for a number, and one for each label.
-        labels = np.repeat(np.flatnonzero(self.unordered), counts)
+        labels = np.repeat(np.flatnonzero(self.unordered), self.width[self.unordered].astype(int))
         self.owner = np.r_[np.flatnonzero(self.ordered), labels]
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A pickled result needs the box only to show its points, and a lambda cannot be kept."""
-        return vars(self) | {"allowed": None}
 
     @property
     def size(self) -> float:
@@ -200,11 +192,6 @@ class Box:
         if x.shape != self.low.shape:
             raise ValueError(f"x0={x0!r}: {cure}")
         return x
-
-    def columns(self, points: Sequence[np.ndarray]) -> dict[str, pd.Series]:
-        """A column for each setting, with a row for each of the points."""
-        table = np.reshape([self.settings(x) for x in points], (-1, len(self.names)))
-        return {name: pd.Series(column) for name, column in zip(self.names, table.T, strict=True)}
 
     def in_words(self, x: np.ndarray) -> str:
         """The settings of `x`, with digits enough to be typed back in, and to keep the rule."""

@@ -1,11 +1,10 @@
 """Settings that are more than their coordinates, laid over a box of numbers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .box import Box
 from .domains import Constant, Domain, Labels, is_label
@@ -14,11 +13,11 @@ from .words import briefly, text_of
 Setting = Domain | list["Setting"]
 
 
-def leaves(setting: Setting) -> Iterator[Domain]:
+def _leaves(setting: Setting) -> Iterator[Domain]:
     """The domain of each variable in a setting."""
     if isinstance(setting, list):
         for item in setting:
-            yield from leaves(item)
+            yield from _leaves(item)
     else:
         yield setting
 
@@ -69,7 +68,7 @@ class Space(_Mapped):
     """A dict of named settings, each of them one value or a list."""
 
     def __init__(self, settings: dict[str, Setting]) -> None:
-        super().__init__([*leaves([*settings.values()])])
+        super().__init__([*_leaves([*settings.values()])])
         self._settings, self.names = settings, list(settings)
         self._constants = {
             name: setting.constant
@@ -104,10 +103,6 @@ class Space(_Mapped):
             x += _coordinates(f"x0[{name!r}]", setting, x0[name])
         return self.point(np.array(x, float))
 
-    def columns(self, points: Sequence[np.ndarray]) -> dict[str, pd.Series]:
-        rows = [self.settings(x) for x in points]
-        return {name: _column([row[name] for row in rows]) for name in self.names}
-
     def _text(self, settings: dict[str, Any]) -> str:
         return ", ".join(f"{name}={text_of(value)}" for name, value in settings.items())
 
@@ -130,10 +125,3 @@ def _coordinates(name: str, setting: Setting, value: Any) -> Iterator[float]:
     if coordinate is None:
         raise ValueError(f"{name}={value!r} is not in {briefly(setting)}: change one or the other")
     yield coordinate
-
-
-def _column(values: list[Any]) -> pd.Series:
-    """Labels of mixed kinds stay as they are: pandas would turn None into NaN, and 1 into 1.0."""
-    if len(set(map(type, values))) == 1 and is_label(values[0]):
-        return pd.Series(values)
-    return pd.Series(np.fromiter(values, object, len(values)), dtype=object)

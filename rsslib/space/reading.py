@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
 from ..running.simulator import COLUMNS
-from . import sizes
 from .box import Box, whole_flags
 from .domains import (
     Choice,
@@ -28,7 +27,7 @@ from .domains import (
     is_number,
     plain,
 )
-from .named import ArraySpace, Setting, Space, leaves
+from .named import ArraySpace, Setting, Space
 from .words import briefly
 
 _FORMS = "give a (low, high) pair, a range, rsslib.Log(low, high) or rsslib.Choice(…)"
@@ -58,7 +57,6 @@ def _named(bounds: Mapping[str, Any], integrality: ArrayLike | None) -> Box:
         raise ValueError(f"integrality={integrality!r}: drop it, and give whole ones as range")
     if not bounds:
         raise ValueError('bounds={}: name at least one setting, such as {"price": (1, 8)}')
-    sizes.check_variables(len(bounds))
     reader, settings = _Reader(), {}
     for name, given in bounds.items():
         if not isinstance(name, str) or name in COLUMNS:
@@ -71,7 +69,6 @@ def _named(bounds: Mapping[str, Any], integrality: ArrayLike | None) -> Box:
 def _array(bounds: Any, integrality: ArrayLike | None) -> Box:
     """A plain `Box` wherever one can hold the bounds, so that its points need no translating."""
     items = _items(bounds) or []
-    sizes.check_variables(len(items))
     if not any(isinstance(item, range | Log | Choice) or _is_switch(item) for item in items):
         return Box(bounds, integrality)
     flags = whole_flags(integrality, len(items))
@@ -119,20 +116,15 @@ def _is_switch(given: Any) -> bool:
 
 
 class _Reader:
-    """Reads each object once, however often `[domain] * 24` repeats it, and counts variables."""
+    """Reads each object once, however often `[domain] * 24` repeats it, and so warns of it once."""
 
     def __init__(self) -> None:
         self._read: dict[int, tuple[Any, Setting]] = {}  # holding the object keeps its id its own
-        self._variables = 0
 
     def setting(self, name: str, given: Any) -> Setting:
-        before = self._variables
         if id(given) not in self._read:
             self._read[id(given)] = given, self._new(name, given)
-        setting = self._read[id(given)][1]
-        self._variables = before + sum(1 for _ in leaves(setting))
-        sizes.check_variables(self._variables)
-        return setting
+        return self._read[id(given)][1]
 
     def _new(self, name: str, given: Any) -> Setting:
         if isinstance(given, range):
@@ -166,8 +158,6 @@ def _items(given: Any) -> list[Any] | None:
         return None
     if isinstance(given, str | bytes | range):
         return None
-    cure = "give a range or a (low, high) pair, or fewer variables"
-    sizes.at_most(sizes.MOST_LISTED, len(given), "items in one list", cure)
     return [plain(item) for item in given]
 
 
@@ -227,8 +217,6 @@ def _log(name: str, given: Log) -> LogInterval:
 
 
 def _labels(name: str, given: Any, labels: Sequence[Any]) -> Labels:
-    cure = "drop some, or give a range and look them up in the simulator"
-    sizes.at_most(sizes.MOST_LABELS, len(labels), f"labels in {name}", cure)
     if not labels:
         raise _refusal(name, given, "give at least one label")
     _check_labels(name, given, labels)
