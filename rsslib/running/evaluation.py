@@ -5,7 +5,6 @@ Worker processes load this file by itself, so it imports nothing from rsslib.
 
 import inspect
 import reprlib
-import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from decimal import Decimal
@@ -13,7 +12,6 @@ from math import isfinite, nan, prod
 from numbers import Real
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 Simulate = Callable[[Any, int], Any]
@@ -49,20 +47,27 @@ class Failure:
     cause: BaseException | None = field(default=None, repr=False, compare=False)
     lost: bool = False
 
-    def as_error(self) -> SimulationError:
-        """The exception that stops a run at this failure."""
-        kind, cure = SimulationError, "Mend the simulator"
+    def __str__(self) -> str:
+        """The run, what went wrong, and the cure, for a sentence that goes on with ", or"."""
+        cure = "Mend the simulator"
         if self.error.startswith(TIMED_OUT):
             cure = "Mend the simulator if it hangs there, give a longer timeout if it is only slow"
         elif self.lost:
             cure = "Look for a crash or a lack of memory in that run"
         elif self.error.startswith("returned"):
-            kind, cure = OutputError, "Return a finite number from each run, or a dict of them"
+            cure = "Return a finite number from each run, or a dict of them"
+        elif "pickle" in self.error.lower() and "__main__" in self.error:
+            cure = (
+                "A worker cannot pass on what your script defines: move that function or class "
+                "to a module and import it"
+            )
         x = self.x.tolist() if isinstance(self.x, np.ndarray) else self.x
-        error = kind(
-            f"simulate(x={x!r}, seed={self.seed}) {self.error}. {cure}, or pass "
-            'on_error="reject" to let failing candidates lose'
-        )
+        return f"simulate(x={x!r}, seed={self.seed}) {self.error}. {cure}"
+
+    def as_error(self) -> SimulationError:
+        """The exception that stops a run at this failure."""
+        kind = OutputError if self.error.startswith("returned") else SimulationError
+        error = kind(f'{self}, or pass on_error="reject" to let failing candidates lose')
         error.x, error.seed, error.__cause__ = self.x, self.seed, self.cause
         return error
 
@@ -138,17 +143,3 @@ def _as_number(value: Any) -> float:
     if hasattr(value, "shape") and prod(value.shape) == 1 and not np.ma.is_masked(value):
         value = (value if hasattr(value, "item") else np.asarray(value)).item()
     return float(value) if isinstance(value, Real | Decimal) else nan
-
-
-def evaluate_in_worker(simulate: Simulate, x: Any, seed: int) -> Outcome:
-    """`evaluate`, with an outcome that survives the trip back from another process."""
-    outcome = evaluate(simulate, x, seed)
-    if isinstance(outcome, Failure) and outcome.cause is not None:
-        trace = "".join(traceback.format_exception(outcome.cause))
-        try:
-            cause = cloudpickle.loads(cloudpickle.dumps(outcome.cause))
-        except Exception:
-            cause = RuntimeError(outcome.error)
-        cause.add_note(f"In the worker:\n{trace}")
-        outcome.cause = cause
-    return outcome

@@ -1,4 +1,4 @@
-"""Notices a simulator that ignores its seed."""
+"""Notices a simulator that ignores its seed, or that draws from a generator of its own."""
 
 import warnings
 from collections.abc import Hashable
@@ -10,7 +10,7 @@ _AT_THE_END, _IF_CONTINUOUS = 20, 4  # repeats that will do once no more are to 
 
 
 class SeedWarning(UserWarning):
-    """The simulator gives the same value whatever the seed."""
+    """The simulator's random numbers do not come from its seed, so that runs repeat."""
 
 
 class SeedWatch:
@@ -50,3 +50,27 @@ class SeedWatch:
                 stacklevel=2,
             )
         self.is_watching = False
+
+
+class CopyWatch:
+    """Warns when workers' copies of a generator go through the same states on other seeds.
+
+    That is proof that their runs drew the same numbers, where equal values could be chance.
+    """
+
+    def __init__(self) -> None:
+        self._seeds: dict[bytes, list[int]] = {}
+        self._has_warned = False
+
+    def see(self, trails: dict[bytes, list[int]]) -> None:
+        """Take in the states that a worker's generators went through, and on which seeds."""
+        for trail, seeds in trails.items():
+            if self._seeds.setdefault(trail, seeds) != seeds and not self._has_warned:
+                self._has_warned = True
+                warnings.warn(
+                    "the simulator draws from a random generator of its own. Each worker has a "
+                    "copy of it, so runs on new seeds repeat each other, and intervals are too "
+                    "narrow. Start each run with rng = numpy.random.default_rng(seed)",
+                    SeedWarning,
+                    stacklevel=2,
+                )

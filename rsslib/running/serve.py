@@ -1,59 +1,123 @@
-"""The program of a worker process: load a simulator, then run each job that arrives.
+"""A worker's side: its copy of the simulator, and the program that runs each job that arrives.
 
 It is run by its path, since importing rsslib would make a worker several times slower to start.
+An answer is a dict of plain data, which any process can read:
+
+- ``value``: a number or named outputs; with ``trails`` once, for the `CopyWatch`;
+- or ``error``, with the pickled ``cause`` and its ``trace``, or with ``lost``;
+- or ``interrupted``, or ``unsendable``, which the caller raises.
 """
 
+import atexit
+import gc
+import hashlib
+import io
 import multiprocessing
 import os
+import pickle
+import random
 import runpy
+import signal
 import sys
-import threading
+import traceback
+from collections.abc import Iterable
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 import cloudpickle
-import psutil
+from numpy.random import BitGenerator
+
+Answer = dict[str, Any]
+_evaluation = runpy.run_path(str(Path(__file__).with_name("evaluation.py")))
+_TRAIL = 3  # runs that must each move a generator; one that only builds fixed data moves once
 
 
-def serve(connection: Connection, parent: int) -> None:
-    """Answer the simulator with None, and each job with a number or (error, cause).
+class Copy:
+    """A loaded simulator, and the states in which its first runs leave its random generators.
 
-    An exception as the answer is for the parent to raise.
+    Unless it `is_alone` in its process, only the generators that came with it are its own.
     """
-    if sys.platform == "win32":
-        threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
-    else:
-        os.setsid()  # the simulator's programs join this group, and can be ended with it
-    multiprocessing.current_process().daemon = False  # the simulator may start processes
-    evaluate = runpy.run_path(str(Path(__file__).with_name("evaluation.py")))["evaluate_in_worker"]
-    pickled = connection.recv_bytes()
-    try:
-        simulate = cloudpickle.loads(pickled)
-    except Exception as error:
-        connection.send(TypeError(f"{type(error).__name__}: {error}"))
-        return
-    connection.send(None)
-    while True:
-        x, seed = connection.recv()
-        answer: object
+
+    def __init__(self, pickled: bytes, is_alone: bool = True) -> None:
+        unpickler = pickle.Unpickler(io.BytesIO(pickled))
+        self._simulate = unpickler.load()
+        self._own = None if is_alone else _generators(unpickler.memo.copy().values())
+        self._seeds: list[int] = []
+        self._states: list[list[bytes]] = []  # by run and generator
+
+    def run(self, x: Any, seed: int) -> Answer:
+        """The answer to one job."""
         try:
-            outcome = evaluate(simulate, x, seed)
-            answer = (outcome.error, outcome.cause) if hasattr(outcome, "error") else outcome
+            outcome = _evaluation["evaluate"](self._simulate, x, seed)
         except KeyboardInterrupt:
-            answer = KeyboardInterrupt()
+            return {"interrupted": True}
+        if not isinstance(outcome, _evaluation["Failure"]):
+            return {"value": outcome} | self._trails(seed)
+        answer = {"error": outcome.error}
+        if outcome.cause is not None:
+            with suppress(Exception):
+                answer["trace"] = "".join(traceback.format_exception(outcome.cause))
+                answer["cause"] = cloudpickle.dumps(outcome.cause)
+        return answer
+
+    def _trails(self, seed: int) -> Answer:
+        if len(self._states) == _TRAIL:
+            return {}
+        if self._own is None:  # only now, since the first run may import or make one
+            self._own = _generators(gc.get_objects())
+        self._seeds.append(seed)
+        self._states.append([_state(generator) for generator in self._own])
+        if len(self._states) < _TRAIL:
+            return {}
+        trails = zip(*self._states, strict=True)
+        moving = [b"".join(trail) for trail in trails if len(set(trail)) == _TRAIL]
+        return {"trails": dict.fromkeys(moving, self._seeds)}
+
+
+def _generators(things: Iterable[Any]) -> list[Any]:
+    return [thing for thing in things if issubclass(type(thing), (BitGenerator, random.Random))]
+
+
+def _state(generator: Any) -> bytes:
+    is_numpy = isinstance(generator, BitGenerator)
+    state = generator.state if is_numpy else random.Random.getstate(generator)
+    return hashlib.sha256(pickle.dumps(state)).digest()
+
+
+_copy: Copy | None = None
+
+
+def serve(connection: Connection) -> None:
+    """Answer the simulator with an empty dict, then each job, until an empty message comes."""
+    global _copy  # it must outlive this function, until its files have been flushed
+    if sys.platform != "win32":
+        os.setsid()  # the simulator's programs join this session, and can be found by it
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    multiprocessing.current_process().daemon = False  # the simulator may start processes
+    while message := connection.recv_bytes():
+        try:
+            if _copy:
+                answer = _copy.run(*pickle.loads(message))
+            else:
+                _copy, answer = Copy(message), {}
+        except Exception as error:
+            answer = {"unsendable": f"{type(error).__name__}: {error}"}
         with suppress(AttributeError, OSError, ValueError):  # there may be nowhere to print
             sys.stdout.flush()
-        connection.send_bytes(cloudpickle.dumps(answer))
+        connection.send(answer)
 
 
-def _die_with(parent: int) -> None:
-    psutil.Process(parent).wait()
-    for process in [*psutil.Process().children(recursive=True), psutil.Process()]:
-        with suppress(psutil.Error):
-            process.kill()
+def _flush_files() -> None:
+    """A script's globals arrive as a cycle, and collecting one drops what its files still hold."""
+    for thing in gc.get_objects():
+        if issubclass(type(thing), io.IOBase):
+            with suppress(Exception):
+                thing.flush()
 
 
 if __name__ == "rsslib_worker":
-    with suppress(EOFError, ConnectionError):  # the parent has gone
-        serve(*globals()["arguments"])
+    atexit.register(_flush_files)
+    with suppress(EOFError, ConnectionError, KeyboardInterrupt):  # the caller has no more for us
+        serve(globals()["connection"])

@@ -1,25 +1,36 @@
 """Where a batch of runs goes: this process, worker processes, Dask or another joblib backend."""
 
+import os
 import time
 import weakref
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from math import inf
 from typing import Any
 
 from joblib import Parallel, delayed, parallel_config
 
 from .. import checks
-from .evaluation import Failure, OutOfTime, Simulate, check_signature, evaluate
+from .evaluation import Outcome, OutOfTime, Simulate, check_signature, evaluate
+from .family import die_with
+from .seed_watch import CopyWatch
+from .sending import outcome_of, pickled
 
 __all__ = ["OutOfTime", "Workers", "check_workers", "spread"]
 
-Outcomes = Iterator[tuple[int, float | Failure]]
+Outcomes = Iterator[tuple[int, Outcome]]
+MOST_WORKERS = 1024  # more than the largest machines have threads; Dask uses all of its own
 
 
 def check_workers(workers: int) -> None:
-    """Refuse a number of workers that is neither positive nor -1 (all cores)."""
+    """Refuse a number of workers that is neither from 1 to `MOST_WORKERS` nor -1 (all cores)."""
     if workers != -1:
         checks.whole("workers", workers, 1)
+    if workers > MOST_WORKERS:
+        raise ValueError(
+            f"workers={workers} is past the limit of {MOST_WORKERS:,} workers: give fewer, or -1 "
+            "for all cores or all of a Dask cluster"
+        )
 
 
 def _backend() -> str:
@@ -46,6 +57,7 @@ class Workers:
         self.simulate, self.workers, self.timeout = simulate, workers, timeout
         self.is_plain = workers == 1 and timeout is None
         self._pools: dict[str, Any] = {}
+        self._copy_watch = CopyWatch()
         if not self.is_plain:
             weakref.finalize(self, _close, self._pools)
 
@@ -66,18 +78,21 @@ class Workers:
                 for index, job in enumerate(jobs)
             )
         elif jobs:
-            yield from self._pool(backend).run(jobs, deadline)
+            with closing(self._pool(backend).run(jobs, deadline)) as answers:
+                for index, answer in answers:
+                    yield index, outcome_of(answer, *jobs[index])
+                    self._copy_watch.see(answer.get("trails", {}))
 
     def _pool(self, backend: str) -> Any:
         if backend not in self._pools:
             if backend == "dask":
                 from .cluster import Cluster
 
-                self._pools[backend] = Cluster(self.simulate, self.timeout)
+                self._pools[backend] = Cluster(pickled(self.simulate), self.timeout)
             else:
                 from .processes import Processes
 
-                self._pools[backend] = Processes(self.simulate, self.workers, self.timeout)
+                self._pools[backend] = Processes(pickled(self.simulate), self.workers, self.timeout)
         return self._pools[backend]
 
     def close(self) -> None:
@@ -86,13 +101,14 @@ class Workers:
 
 
 def _close(pools: dict[str, Any]) -> None:
-    while pools:
-        pools.popitem()[1].close()
+    for pool in pools.values():
+        pool.close()
+    pools.clear()
 
 
 def _in_time(
     simulate: Simulate, index: int, job: tuple[Any, int], seconds_left: float
-) -> tuple[int, Any]:
+) -> tuple[int, Outcome]:
     if seconds_left <= 0:
         raise OutOfTime
     return index, evaluate(simulate, *job)
@@ -108,4 +124,11 @@ def spread(tasks: Sequence[Callable[[], Any]], workers: int) -> Iterator[Any]:
     name = "loky" if backend == "processes" else None
     # Without max_nbytes=None, joblib would share each large array, read-only.
     parallel = Parallel(workers, backend=name, return_as="generator", max_nbytes=None)
+    if backend == "processes":
+        return parallel(delayed(_for_caller)(task, os.getpid()) for task in tasks)
     return parallel(delayed(task)() for task in tasks)
+
+
+def _for_caller(task: Callable[[], Any], caller: int) -> Any:
+    die_with(caller)
+    return task()
