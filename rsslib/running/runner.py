@@ -44,12 +44,14 @@ class Runner:
         question: Record,
         settings: Callable[[Any], Any],
         config_of: Callable[[Any], Any],
+        label: Callable[[Any], Any] | None = None,
     ) -> Answer:
         """Call ``work(simulator, seed, stages)`` with everything open, and return its answer.
 
         If it departs from the journal it is called again, with a simulator that has inherited
         every recorded run. `question` is what a journal must have been written for. `settings`
         turns a configuration into the simulator's x, and `config_of` turns a recorded x back.
+        With `label`, the journal records that of a configuration in place of its x.
         """
         check_on_error(self.on_error)
         if self.max_time is not None:
@@ -67,7 +69,9 @@ class Runner:
                 journal = Journal(file, self.simulate, seed, question, stage)
             bar = stack.enter_context(progress_bar(stage.budget, "run", self.progress))
             while True:
-                simulator = Simulator(workers, self.on_error, settings, journal, deadline, outputs)
+                simulator = Simulator(
+                    workers, self.on_error, settings, journal, deadline, outputs, label
+                )
                 if not bar.disable:
                     simulator.listeners.append(bar.update)
                 for record in journal.inherited if journal else ():

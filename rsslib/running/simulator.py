@@ -45,6 +45,7 @@ class Simulator:
 
     `settings` turns a configuration into what the user's function takes. Each of `listeners` is
     called after every run. If it `is_direct`, a batch gains nothing and `run_one` may be used.
+    A journal keeps a configuration's `label`, which by default is its settings.
     No batch begins after `last_call`, and the runs under way are ended at `deadline`.
     """
 
@@ -56,10 +57,11 @@ class Simulator:
         journal: Journal | None = None,
         deadline: float = inf,
         outputs: Outputs | None = None,
+        label: Callable[[Any], Any] | None = None,
     ) -> None:
         check_on_error(on_error)
         self.workers, self.on_error, self.settings = workers, on_error, settings
-        self.journal, self.outputs = journal, outputs or Outputs()
+        self.journal, self.outputs, self.label = journal, outputs or Outputs(), label or settings
         self.deadline = self.last_call = deadline
         self.listeners: list[Callable[[], object]] = []
         self.nfev = 0
@@ -129,7 +131,8 @@ class Simulator:
             # A mended simulator gets to try an error again, but not a run that hung or died.
             if self.journal and (not error or (isinstance(read, Failure) and read.lost)):
                 entry = {"error": read.error} if isinstance(read, Failure) else read
-                self.journal.record(*calls[index], entry, validation)
+                _, config, seed = jobs[places[index]]
+                self.journal.record(self.label(config), seed, entry, validation)
             self._count()
             if error:
                 errors[places[index]] = error
@@ -152,7 +155,7 @@ class Simulator:
         self, journal: Journal, jobs: Sequence[Job], outcomes: list[Any], validation: bool
     ) -> None:
         for place, job in enumerate(jobs):
-            if record := journal.recall(self.settings(job[1]), job[2]):
+            if record := journal.recall(self.label(job[1]), job[2]):
                 outcomes[place] = self._recorded(job, record)
                 self._count()
         if None in outcomes and not validation:
