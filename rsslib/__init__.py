@@ -12,6 +12,7 @@ from .running.seed_watch import SeedWarning
 from .search import CMA, RLS, Surrogate
 from .search.base import Comparison
 from .space import Choice, Log
+from .study import Study, compare, estimate
 
 __all__ = [
     "CMA",
@@ -31,7 +32,10 @@ __all__ = [
     "ResultWarning",
     "SeedWarning",
     "SimulationError",
+    "Study",
     "Surrogate",
+    "compare",
+    "estimate",
     "maximize",
     "minimize",
     "read_journal",

@@ -29,6 +29,14 @@ _DASHES: dict[str, Any] = {
     "SSM": (0, (3, 1, 1, 1, 1, 1)),
     "Pooled": (0, (7, 1)),
 }
+_VERDICTS = {  # a colour and a marker for those of a study's verdicts that are not the best
+    "tie": (COLOURS["Pooled"], "D"),
+    "in doubt": (COLOURS["n = 1"], "s"),
+    "no better": ("0.45", "<"),
+    "worse": ("0.45", "v"),
+    "breaks a limit": (COLOURS["SSM"], "x"),
+    "fails": (COLOURS["SSM"], "+"),
+}
 _SPARE = ("#882255", "#999933", "#332288", "#777777", "#44AA99", "#661100")
 
 
@@ -135,4 +143,35 @@ def run_summary(history: pd.DataFrame, fun: float, interval: tuple[float, float]
     top.legend()
     if bottom.lines:
         bottom.legend()
+    return figure
+
+
+def study_intervals(
+    table: pd.DataFrame, objective: str | None, confidence: float, count: int
+) -> Figure:
+    """The means in these rows of a study of `count` scenarios, above their gains."""
+    panels = {f"mean {objective or ''}".strip(): ["mean", "low", "high"]}
+    if count > 1:
+        panels["gain over the baseline"] = ["gain", "gain_low", "gain_high"]
+    size = (6, 0.6 + len(panels) * (0.8 + 0.24 * len(table)))
+    figure, axes = plt.subplots(len(panels), figsize=size, layout="constrained", squeeze=False)
+    table = table.assign(place=range(len(table)))
+    for ax, (label, (middle, low, high)) in zip(axes.flat, panels.items(), strict=True):
+        if middle == "gain":
+            ax.axvline(0, color="0.6", linewidth=1)
+        for verdict, rows in table.groupby("verdict", sort=False):
+            colour, marker = _VERDICTS.get(verdict, (COLOURS["Reactive"], "o"))
+            ax.hlines(rows["place"], rows[low], rows[high], colour)
+            ax.plot(rows[middle], rows["place"], marker, color=colour, label=verdict)
+        ax.set_yticks(table["place"], map(literal, table.index))
+        ax.set(xlabel=literal(label), ylim=(len(table) - 0.5, -0.5))
+        ax.locator_params(axis="x", nbins=5)
+    shown = f", {len(table)} of {count:,} scenarios" if count > len(table) else ""
+    figure.legend(
+        *axes[0, 0].get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=3,
+        frameon=False,
+        title=f"{100 * confidence:.10g}% intervals{shown}",
+    )
     return figure

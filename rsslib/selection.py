@@ -2,15 +2,16 @@
 
 All candidates run on one list of seeds. One of them leads, and each rival has a doubt: the chance
 that it is truly the better. Further seeds go to the leader and to the rivals most in doubt.
+A search spends a fixed budget on this. A study adds a rule that says when to stop.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from math import ceil, sqrt
 
 import numpy as np
-from scipy.special import stdtr
 
 from .limits import Limits
+from .pairs import Means, Pairs
 
 # Makes the runs (candidate, number of the seed). A row for each: the cost, which is the lower the
 # better, and then the limited outputs. A run that failed has NaNs.
@@ -27,55 +28,73 @@ class Selection:
     def __init__(self, count: int, limits: Limits, favourite: int | None = None) -> None:
         self.limits, self.favourite = limits, favourite
         self.runs = [np.empty((0, 1 + len(limits))) for _ in range(count)]
+        self.add({})
+
+    def add(self, rows: dict[int, list[np.ndarray]]) -> None:
+        """Take in further runs of some candidates, on their next seeds."""
+        for candidate, new in rows.items():
+            self.runs[candidate] = np.concatenate([self.runs[candidate], new])
+        self.pairs = Pairs(self.runs)
+        self.costs = self.pairs.means(self.pairs.rows[:, 0])
+        failing = 1 - self.costs.n / np.maximum(self.pairs.counts, 1)
+        # Those whose runs mostly work, or if there are none, those that fail least.
+        self.is_working = (failing < 0.5) | (failing == failing.min())
+        self._keeping = self._chances_of_keeping()
 
     def race(self, play: Play, budget: int, first_stage: int) -> Iterator[int]:
-        """Spend `budget` runs, and yield the leader after each round."""
-        sizes = {candidate: first_stage for candidate in range(len(self.runs))}
+        """Spend `budget` runs, or fewer if none is wanted, and yield each round's leader."""
+        sizes = dict.fromkeys(range(len(self.runs)), first_stage)
         while budget > 0 and sizes:
             wanted = [(c, i) for c, size in sizes.items() for i in range(len(self.runs[c]), size)]
             jobs = sorted(wanted, key=lambda job: job[1])[:budget]  # a cut leaves whole pairs
-            rows, owners = play(jobs), np.array([candidate for candidate, _ in jobs])
-            for candidate in sizes:
-                self.runs[candidate] = np.r_[self.runs[candidate], rows[owners == candidate]]
+            rows = defaultdict(list)
+            for (candidate, _), row in zip(jobs, play(jobs) if jobs else (), strict=True):
+                rows[candidate].append(row)
+            self.add(rows)
             budget -= len(jobs)
             yield (leader := self.leader())
-            sizes = self._next_sizes(leader)
+            sizes = self.next_sizes(leader)
 
-    def _next_sizes(self, leader: int) -> dict[int, int]:
-        rivals = [rival for rival in self._working() if rival != leader]
-        doubts = {rival: self.doubt(rival, leader) for rival in rivals}
-        bar = _IN_DOUBT * max(doubts.values(), default=0)
-        counts = {rival: len(self.runs[rival]) for rival in rivals if doubts[rival] >= bar}
-        sizes = {rival: n + max(1, ceil(_GROWTH * n)) for rival, n in counts.items()}
-        return {leader: max(sizes.values(), default=len(self.runs[leader]) + 1)} | sizes
+    def next_sizes(self, leader: int) -> dict[int, int]:
+        """The candidates of the next round, and how many runs each is to have by its end."""
+        doubts, is_rival = self.doubts(leader), self.rivals_of(leader)
+        rivals = np.flatnonzero(is_rival & (doubts >= _IN_DOUBT * doubts[is_rival].max(initial=0)))
+        counts = self.pairs.counts[rivals]
+        sizes = (counts + np.ceil(_GROWTH * counts).clip(1)).astype(int).tolist()
+        of_rivals = dict(zip(rivals.tolist(), sizes, strict=True))
+        return {leader: max(sizes, default=len(self.runs[leader]) + 1)} | of_rivals
 
-    def _working(self) -> list[int]:
-        """The candidates whose runs mostly work, or if there are none, those that fail least."""
-        failing = [np.isnan(runs[:, 0]).mean() if len(runs) else 1 for runs in self.runs]
-        return [c for c, share in enumerate(failing) if share < 0.5 or share == min(failing)]
+    def rivals_of(self, leader: int) -> np.ndarray:
+        """Whether each candidate is a working one other than `leader`."""
+        return self.is_working & (np.arange(len(self.runs)) != leader)
 
     def leader(self) -> int:
-        """The best so far of those whose means keep the limits, or else the nearest miss."""
-        working = self._working()
-        keeping = {candidate: self.keeps(candidate) for candidate in working}
-        field = [candidate for candidate in working if keeping[candidate] >= 0.5]
+        """The best so far of those that keep the limits, or else the nearest miss."""
+        field = np.flatnonzero(self.is_working & self.seem_to_keep()).tolist()
         if not field:
-            return min(working, key=self._miss)
+            return int(np.flatnonzero(self.is_working)[self._misses()[self.is_working].argmin()])
         if self.favourite in field:
             field = [
                 candidate
                 for candidate in field
-                if keeping[candidate] * self.beats(candidate, self.favourite) > 1 - _SHOWN
+                if self.keeps(candidate) * self.beats(candidate, self.favourite) > 1 - _SHOWN
             ] or [self.favourite]
-        leader, *rivals = sorted(field, key=lambda candidate: -len(self.runs[candidate]))
-        for rival in rivals:
-            if self.beats(rival, leader) > 0.5:
-                leader = rival
-        return leader
+        return self.best_of(field)
 
-    def doubt(self, rival: int, leader: int) -> float:
-        """The chance that `rival` keeps the limits, and that `leader` does not or costs more."""
-        return self.keeps(rival) * (1 - self.keeps(leader) * (1 - self.beats(rival, leader)))
+    def best_of(self, field: list[int]) -> int:
+        """The one that gains most over the one of them that has had most runs."""
+        most_run = field[self.pairs.counts[field].argmax()]
+        gains = self.leads(most_run).mean[field]
+        return field[gains.argmax()] if gains.max() > 0 else most_run
+
+    def leads(self, other: int) -> Means:
+        """How much less each candidate cost than `other`, on the seeds on which both worked."""
+        return self.pairs.means(self.pairs.gains_over(other))
+
+    def doubts(self, leader: int) -> np.ndarray:
+        """The chance that each keeps the limits, and that `leader` does not or costs more."""
+        beating = self.leads(leader).chance_above(0)
+        return self._keeping * (1 - self._keeping[leader] * (1 - beating))
 
     def gains(self, candidate: int, other: int) -> np.ndarray:
         """How much less `candidate` cost than `other`, on each seed on which both worked."""
@@ -85,36 +104,30 @@ class Selection:
 
     def beats(self, candidate: int, other: int) -> float:
         """The chance that `candidate` has the lower mean cost."""
-        return _chance_above_zero(self.gains(candidate, other))
+        return float(Means.of(self.gains(candidate, other)).chance_above(0)[0])
 
     def keeps(self, candidate: int) -> float:
         """The chance that `candidate` keeps the limit that is most in doubt."""
-        outputs = self._outputs(candidate)
-        rooms = [*(self.limits.high - outputs).T, *(outputs - self.limits.low).T]
-        chances = (_chance_above_zero(room, tie=1) for room in rooms if np.isfinite(room).all())
-        return min(chances, default=1.0)
+        return float(self._keeping[candidate])
 
-    def _outputs(self, candidate: int) -> np.ndarray:
-        runs = self.runs[candidate]
-        return runs[~np.isnan(runs[:, 0]), 1:]
+    def seem_to_keep(self) -> np.ndarray:
+        """Whether each candidate keeps the limits well enough to lead."""
+        return self._keeping >= 0.5
 
-    def _miss(self, candidate: int) -> float:
-        """The largest excess over a limit, in that output's spread over all runs."""
-        outputs = self._outputs(candidate)
-        if not len(outputs):
-            return np.inf
-        spreads = np.nanstd(np.concatenate(self.runs)[:, 1:], axis=0)
-        return (self.limits.excess(outputs.mean(axis=0)) / np.where(spreads, spreads, 1)).max()
+    def _chances_of_keeping(self) -> np.ndarray:
+        chances = np.ones(len(self.runs))
+        limited = zip(self.pairs.rows[:, 1:].T, self.limits.low, self.limits.high, strict=True)
+        for values, low, high in limited:
+            for sign, end in ((1, low), (-1, high)):
+                if np.isfinite(end):
+                    room = self.pairs.means(sign * (values - end))
+                    chances = np.minimum(chances, room.chance_above(0, tie=1))
+        return chances
 
-
-def _chance_above_zero(values: np.ndarray, tie: float = 0.0) -> float:
-    """Student's chance that the mean of `values` is above zero; `tie` if all are zero."""
-    n = len(values)
-    if not n:
-        return 0.5
-    if not (size := np.abs(values).max()):
-        return tie
-    mean, spread = values.mean() / size, (values / size).std(ddof=1) if n > 1 else 1
-    if not spread:
-        return float(mean > 0)
-    return float(stdtr(max(1, n - 1), mean * sqrt(n) / spread))
+    def _misses(self) -> np.ndarray:
+        """Each candidate's largest excess over a limit, in that output's spread over all runs."""
+        outputs = self.pairs.rows[:, 1:].T
+        means = np.column_stack([self.pairs.means(values).mean for values in outputs])
+        spreads = np.concatenate([Means.of(values).scatter for values in outputs])
+        misses = (self.limits.excess(means) / np.where(spreads, spreads, 1)).max(axis=1)
+        return np.where(self.costs.n > 0, misses, np.inf)

@@ -1,0 +1,116 @@
+"""What `compare` and `estimate` return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..intervals import Interval
+from ..running.evaluation import Failure
+from ..running.outputs import with_outputs
+from ..running.simulator import Evaluation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Page = list[str | list[list[str]]]  # paragraphs, and tables whose first row is the heading
+
+
+@dataclass(repr=False, eq=False)
+class Study:
+    """The answer to a study. Printed, it is a short report.
+
+    Attributes
+    ----------
+    best, x
+        The name of the best scenario, and its x. None if none is shown to keep the limits.
+    mean, interval
+        The mean of the best scenario, or of the only one, and its interval.
+    is_settled : bool
+        Whether the tolerance was met. If not, `best` only leads so far.
+    tolerance, tolerance_reached : float
+        The tolerance asked for, in the output's units, and the finest one that the runs meet.
+        With ``tolerance=None`` both are the latter.
+    runs_needed : int or None
+        About how many more runs would settle it: 0 if it is settled, None if there is no telling.
+    table : pandas.DataFrame
+        A row per scenario: ``runs``, ``mean``, ``low``, ``high``, its ``gain`` over the baseline
+        on the seeds that both have had (positive is better), ``gain_low``, ``gain_high``, and a
+        ``verdict``. That is ``"best"``; ``"tie"``, if it is within the tolerance of the best;
+        ``"worse"``; ``"no better"``, if it cannot beat the best by the tolerance but is not shown
+        to be worse; ``"in doubt"``; ``"breaks a limit"``; or ``"fails"``. If any run failed, a
+        last column counts them. The intervals are widened for the number of scenarios.
+    outputs : pandas.DataFrame
+        A row per scenario and output (per output, from `estimate`): ``mean``, ``low``, ``high``,
+        its ``limit``, and the ``verdict`` on that: ``"kept"``, ``"broken"`` or ``"undecided"``.
+    nfev, seed, warnings, failures
+        As in `Result`.
+    status : str
+        ``"finished"``, ``"interrupted"``, ``"out of time"`` or ``"error"``.
+    """
+
+    best: Any
+    x: Any
+    mean: float
+    interval: Interval
+    is_settled: bool
+    tolerance: float
+    tolerance_reached: float
+    runs_needed: int | None
+    confidence: float
+    table: pd.DataFrame
+    outputs: pd.DataFrame
+    nfev: int
+    seed: int
+    status: str
+    failures: list[Failure]
+    warnings: tuple[str, ...] = ()
+    _titles: Sequence[str] = ()
+    _objective: str | None = None
+    _runs: Sequence[Evaluation] = ()  # each x is a row number of the table
+    _page: Sequence[str | list[list[str]]] = ()
+
+    @cached_property
+    def evaluations(self) -> pd.DataFrame:
+        """A row per run, with its scenario, seed, value and error, and each output."""
+        table = pd.DataFrame([run[1:4] for run in self._runs], columns=["seed", "value", "error"])
+        table.insert(0, "scenario", self.table.index[[run.x for run in self._runs]])
+        return with_outputs(table, [run.outputs for run in self._runs])
+
+    def plot(self) -> "Figure":
+        """Draw each scenario's mean and its gain, with their intervals, and return the figure."""
+        from ..plots import study_intervals
+        from .wording import rows_to_show, short
+
+        rows = rows_to_show(self.table)
+        shown = self.table.iloc[rows].set_axis([short(self._titles[row], 24) for row in rows])
+        return study_intervals(shown, self._objective, self.confidence, len(self.table))
+
+    def __repr__(self) -> str:
+        return "\n\n".join(part if isinstance(part, str) else _as_text(part) for part in self._page)
+
+    def _repr_html_(self) -> str:
+        parts = (f"<p>{escape(p)}</p>" if isinstance(p, str) else _as_html(p) for p in self._page)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _as_text(rows: list[list[str]]) -> str:
+    """Columns of numbers go to the right; the first and the last hold words."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for name, *numbers, verdict in rows:
+        cells = map(str.rjust, numbers, widths[1:])
+        lines.append("  ".join([name.ljust(widths[0]), *cells, verdict]).rstrip())
+    return "\n".join(lines)
+
+
+def _as_html(rows: list[list[str]]) -> str:
+    def line(cells: list[str], tag: str) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    head, body = line(rows[0], "th"), "".join(line(row, "td") for row in rows[1:])
+    table = f'<table class="dataframe"><thead>{head}</thead><tbody>{body}</tbody></table>'
+    return f'<div style="overflow-x:auto" tabindex="0">{table}</div>'

@@ -1,0 +1,118 @@
+"""The scenarios that a user gives, and their names."""
+
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Set
+from dataclasses import dataclass
+from itertools import islice
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+MOST_SCENARIOS = 10_000
+_EXAMPLE = 'a dict of name → x, such as {"today": 2, "one more": 3}, a list or a DataFrame'
+_DEPTH = 8  # to which a journal looks into a scenario, which may contain itself
+_SHORT = 80  # characters of a description that a journal keeps as they are
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """For each scenario its name, its x, and the text that stands for it in a report."""
+
+    names: list[Hashable]
+    xs: list[Any]
+    titles: list[str]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def index(self) -> pd.Index:
+        """The names, to label rows."""
+        return pd.Index(self.names, name="scenario", tupleize_cols=False)
+
+    def describe(self) -> dict[str, Any]:
+        """What a journal keeps of them, so that it can refuse an x that has changed."""
+        described: dict[str, Any] = {"scenarios": [str(name) for name in self.names]}
+        for name, x in zip(self.names, self.xs, strict=True):
+            text = _describe(x, _DEPTH)
+            if len(text) > _SHORT:
+                text = f"{text[:_SHORT]}… {hashlib.sha256(text.encode()).hexdigest()[:12]}"
+            described[f"the scenario {name}"] = text
+        return described
+
+
+def read_scenarios(scenarios: Mapping[Any, Any] | Iterable[Any] | pd.DataFrame) -> Scenarios:
+    """Numbers and text in a list are their own names; other items are named by their place."""
+    if isinstance(scenarios, str | bytes | Set) or not isinstance(scenarios, Iterable):
+        raise TypeError(f"scenarios={scenarios!r}: give {_EXAMPLE}")
+    is_numbered = False
+    if isinstance(scenarios, pd.DataFrame):
+        _require_distinct(list(scenarios.columns), "column")
+        rows = scenarios.head(MOST_SCENARIOS + 1)
+        names, xs = list(rows.index), rows.to_dict("records")  # whole numbers stay whole
+        is_numbered = pd.api.types.is_integer_dtype(rows.index) and rows.index.name is None
+    elif isinstance(scenarios, Mapping | pd.Series):
+        items = list(islice(scenarios.items(), MOST_SCENARIOS + 1))
+        names, xs = [name for name, _ in items], [x for _, x in items]
+    else:
+        xs = list(islice(scenarios, MOST_SCENARIOS + 1))
+        is_numbered = not all(map(_is_name, xs))
+        names = list(range(len(xs))) if is_numbered else xs
+    if not xs:
+        raise ValueError(f"there are no scenarios: give {_EXAMPLE}")
+    if len(xs) > MOST_SCENARIOS:
+        raise ValueError(
+            f"there are more than {MOST_SCENARIOS:,} scenarios, which is the limit: give fewer, "
+            "or search their settings with rsslib.minimize"
+        )
+    names = [name.item() if isinstance(name, np.number | np.str_) else name for name in names]
+    titles = [str(name) for name in names]
+    _require_distinct(names, "scenario")
+    _require_distinct(titles, "scenario")
+    if is_numbered:
+        titles = [f"{name}: {words}" for name, words in zip(names, _in_words(xs), strict=True)]
+    return Scenarios(names, xs, titles)
+
+
+def _is_name(x: Any) -> bool:
+    return all(map(_is_name, x)) if isinstance(x, tuple) else isinstance(x, str | Number | None)
+
+
+def _require_distinct(names: list[Any], kind: str) -> None:
+    for name, times in Counter(names).items():
+        if times > 1:
+            raise ValueError(f"the {kind} {name!r} is there {times} times: give each its own name")
+
+
+def _in_words(xs: list[Any]) -> list[str]:
+    """Each scenario as text. Of dicts, only the settings that differ are shown."""
+    if not all(isinstance(x, Mapping) for x in xs):
+        return [getattr(x, "__name__", None) or str(x) for x in xs]
+    settings = [[f"{name}={value}" for name, value in x.items()] for x in xs]
+    common = set(settings[0]).intersection(*settings)
+    return [", ".join([text for text in own if text not in common] or own) for own in settings]
+
+
+def _describe(x: Any, depth: int) -> str:
+    """Text that is the same for equal scenarios in every process, as a repr need not be."""
+    if isinstance(x, pd.DataFrame | pd.Series):
+        x = x.to_csv()
+    elif isinstance(x, np.ndarray | np.generic):
+        x = x.tolist()
+    if not depth:
+        return "…"
+    if isinstance(x, Mapping):
+        items = sorted(f"{name!r}: {_describe(value, depth - 1)}" for name, value in x.items())
+        return f"{{{', '.join(items)}}}"
+    if isinstance(x, list | tuple | Set):
+        items = [_describe(item, depth - 1) for item in x]
+        return f"[{', '.join(sorted(items) if isinstance(x, Set) else items)}]"
+    if hasattr(x, "__qualname__"):  # a function or a class
+        return x.__qualname__
+    if type(x).__repr__ is object.__repr__ and hasattr(x, "__dict__"):
+        public = {name: value for name, value in vars(x).items() if not name.startswith("_")}
+        return type(x).__name__ + _describe(public, depth - 1)
+    return re.sub(r" at 0x\w+", "", repr(x))
