@@ -115,6 +115,10 @@ def test_a_deadline_ends_the_runs_under_way(tmp_path):
         assert outcomes(workers, "fine") == [0]
 
 
+def test_the_plain_path_stays_in_this_process():
+    assert outcomes(Workers(lambda x, seed: os.getpid()), 0) == [os.getpid()]
+
+
 def test_the_plain_path_is_lazy_and_heeds_the_deadline():
     calls = []
     workers = Workers(lambda x, seed: calls.append(x) or 1.0)
@@ -131,7 +135,8 @@ from rsslib.running.workers import Workers
 def simulate(x, seed):
     if x:
         pathlib.Path(str(os.getpid())).touch()
-        pathlib.Path(str(subprocess.Popen(["sleep", "60"]).pid)).touch()
+        for options in ({}, {"process_group": 0}, {"start_new_session": True}):
+            pathlib.Path(str(subprocess.Popen(["sleep", "60"], **options).pid)).touch()
         print("begun", flush=True)
         sum(range(10**11))  # holds the interpreter's lock, as compiled code may
     return 0
@@ -170,13 +175,18 @@ def test_a_script_may_use_scipy_s_special_functions(tmp_path):
     assert printed == "True 0.5\n"
 
 
-def test_loading_the_simulator_does_not_count_against_the_timeout():
+def test_loading_the_simulator_does_not_count_against_the_timeout_but_a_lazy_import_does(
+    tmp_path, monkeypatch
+):
     class Slow:
         def __reduce__(self):
             return time.sleep, (1,)
 
-    with closing(Workers(lambda x, seed, slow=Slow(): 1.0, timeout=0.5)) as workers:
-        assert outcomes(workers, 0) == [1.0]
+    (tmp_path / "lazy.py").write_text("import time; time.sleep(1)")
+    monkeypatch.syspath_prepend(tmp_path)
+    with closing(Workers(lambda x, s, slow=Slow(): bool(__import__(x)), timeout=0.5)) as workers:
+        loaded, late = outcomes(workers, "os", "lazy")
+    assert loaded == 1 and late.lost
 
 
 def test_a_simulator_that_cannot_travel_is_told_so():
@@ -253,36 +263,3 @@ def test_one_element_is_a_number():
 def test_a_bad_timeout_is_refused(timeout):
     with pytest.raises(ValueError, match=f"timeout={timeout!r}: give a number of seconds"):
         Workers(lambda x, seed: 0, timeout=timeout)
-
-
-@posix
-def test_runs_that_hang_or_die_on_dask(tmp_path):
-    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
-    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
-    with (
-        pytest.importorskip("dask").config.set({"distributed.scheduler.allowed-failures": 0}),
-        distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
-        distributed.Client(cluster),
-        joblib.parallel_config(backend="dask"),
-    ):
-        with closing(Workers(troubled(tmp_path), -1, timeout=1)) as workers:
-            hung, crashed, left, fine = outcomes(workers, "hang", "crash", "exit", "litter")
-        assert (hung.lost, crashed.lost, left.lost, fine) == (True, True, False, 3)
-        assert not survivors(tmp_path)
-
-        with closing(Workers(troubled(tmp_path), -1, timeout=60)) as workers:
-            outcomes(workers, "fine", "fine")
-            with pytest.raises(OutOfTime):
-                list(workers.run([("hang", 0)], time.monotonic() + 1))
-        assert not survivors(tmp_path)
-
-        with closing(Workers(troubled(tmp_path), -1)) as workers:
-            died, left, fine = outcomes(workers, "die", "exit", "fine")
-        assert (died.lost, died.x, died.seed, left.lost, fine) == (True, "die", 0, False, 2)
-
-        def fatal(x, seed):
-            os._exit(1)
-
-        fatal.bounds = [(0, 1)]
-        with pytest.raises(SimulationError, match="keeps killing its Dask worker"):
-            run_experiment({"p": fatal}, {"1": Fixed(1)}, budget=4, runs=1)

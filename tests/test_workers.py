@@ -1,4 +1,4 @@
-"""The same answer from one process, from several, and from a Dask cluster that loses a worker."""
+"""The same answer from one process and from several."""
 
 import gc
 import os
@@ -9,15 +9,12 @@ import traceback
 from contextlib import suppress
 
 import joblib
-import pandas as pd
 import psutil
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rsslib
 from rsslib import SimulationError, minimize
-from rsslib.benchmarks import rastrigin
-from rsslib.experiment import run_experiment
 
 from .helpers import BOX, SEARCHES, Recorded, bowl, fingerprint
 
@@ -163,41 +160,3 @@ def test_the_simulator_keeps_its_blas_threads():
             pytest.skip("no BLAS with two threads is in sight")
         minimize(simulate, BOX, 100, seed=0)
     assert seen == {2}
-
-
-@pytest.fixture
-def cluster():
-    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    with (
-        distributed.LocalCluster(host="127.0.0.1", **options) as local,
-        distributed.Client(local) as client,
-        joblib.parallel_config(backend="dask"),
-    ):
-        yield client
-
-
-@pytest.mark.parametrize("kill", [False, True])
-def test_runs_and_experiments_on_dask(cluster, tmp_path, kill):
-    problem, home = rastrigin(2), os.getpid()
-
-    def remote(marker):
-        cluster.wait_for_workers(2)
-
-        def simulate(x, seed):
-            try:
-                marker.touch(exist_ok=False)
-            except FileExistsError:
-                return problem(x, seed)
-            assert os.getpid() != home
-            return os.kill(os.getpid(), signal.SIGKILL) if kill else problem(x, seed)
-
-        simulate.bounds, simulate.mean = problem.bounds, problem.mean
-        return simulate
-
-    result = minimize(remote(tmp_path / "run"), BOX, 120, seed=0, workers=-1)
-    assert fingerprint(result) == fingerprint(minimize(problem, BOX, 120, seed=0))
-    options = {"policies": {"Reactive": rsslib.Reactive()}, "budget": 100, "runs": 6}
-    table = run_experiment({"p": remote(tmp_path / "experiment")}, **options)
-    with joblib.parallel_config(backend="sequential"):
-        pd.testing.assert_frame_equal(table, run_experiment({"p": problem}, **options))

@@ -16,7 +16,7 @@ from typing import Any
 import cloudpickle
 from distributed import KilledWorker, SchedulerPlugin, WorkerPlugin, get_client, get_worker
 
-from .evaluation import OutOfTime, SimulationError
+from .evaluation import DIED, OutOfTime, SimulationError
 from .processes import Processes
 from .sending import Answer
 from .serve import Copy
@@ -178,7 +178,7 @@ class Cluster:
                     self._is_apart = True
                     submit(index)
                 else:
-                    yield index, {"error": "died with its Dask worker", "lost": True}
+                    yield index, {"error": f"{DIED}Dask worker"}
         finally:
             if tasks.pending:
                 self._uninstall()

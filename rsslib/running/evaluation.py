@@ -3,6 +3,7 @@
 Worker processes load this file by itself, so it imports nothing from rsslib.
 """
 
+import errno
 import inspect
 import reprlib
 from collections.abc import Callable, Mapping
@@ -15,7 +16,7 @@ from typing import Any
 import numpy as np
 
 Simulate = Callable[[Any, int], Any]
-TIMED_OUT = "did not finish within timeout="
+TIMED_OUT, DIED = "did not finish within timeout=", "died with its "
 
 
 class SimulationError(RuntimeError):
@@ -36,16 +37,17 @@ class OutOfTime(Exception):
 
 @dataclass
 class Failure:
-    """A run of the simulator at `x` and `seed` that gave no number; `error` says why.
-
-    A run is `lost` if it timed out or its process died.
-    """
+    """A run of the simulator at `x` and `seed` that gave no number; `error` says why."""
 
     x: Any
     seed: int
     error: str
     cause: BaseException | None = field(default=None, repr=False, compare=False)
-    lost: bool = False
+
+    @property
+    def lost(self) -> bool:
+        """Whether it timed out or its process died."""
+        return self.error.startswith((TIMED_OUT, DIED))
 
     def __str__(self) -> str:
         """The run, what went wrong, and the cure, for a sentence that goes on with ", or"."""
@@ -56,6 +58,8 @@ class Failure:
             cure = "Look for a crash or a lack of memory in that run"
         elif self.error.startswith("returned"):
             cure = "Return a finite number from each run, or a dict of them"
+        elif f"[Errno {errno.EMFILE}]" in self.error:
+            cure = "Close the files that each run opens"
         elif "pickle" in self.error.lower() and "__main__" in self.error:
             cure = (
                 "A worker cannot pass on what your script defines: move that function or class "

@@ -10,7 +10,6 @@ import threading
 import time
 from collections.abc import Collection
 from contextlib import suppress
-from functools import cache
 
 import psutil
 
@@ -53,18 +52,18 @@ def kill(leaders: Collection[psutil.Process]) -> None:
         found |= members(leaders)
 
 
-@cache
 def die_with(caller: int) -> None:
-    """End this process and its programs when `caller` ends, unless this process is the caller."""
+    """End this process and its programs when `caller` ends. For joblib's workers."""
 
-    def watch(process: psutil.Process) -> None:
-        while is_alive(process):
-            time.sleep(0.5)
+    def watch() -> None:
+        with suppress(psutil.Error):  # it may have ended while this process was starting
+            process = psutil.Process(caller)
+            while is_alive(process):
+                time.sleep(0.5)
         kill(psutil.Process().children())
         os._exit(1)
 
-    if caller != os.getpid():
-        threading.Thread(target=watch, args=(psutil.Process(caller),), daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _guard() -> None:

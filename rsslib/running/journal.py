@@ -4,15 +4,18 @@ A resumed search starts again from its seed and is handed the recorded runs as i
 If it departs from the record, it starts once more, and inherits them all at the outset.
 """
 
+import ast
 import json
 import sys
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from . import journal_v1
+from .evaluation import DIED, TIMED_OUT
 from .journal_file import FORMAT, VERSION, JournalError, JournalFile, Record
 from .source import digest
 
@@ -46,6 +49,35 @@ def _frozen(x: Any) -> Any:
     return tuple(map(_frozen, x)) if isinstance(x, list) else x
 
 
+def _in_any_order(bounds: Any) -> Any:
+    """A space's description, less the order of its names and of each `Choice`'s labels."""
+    if isinstance(bounds, str) and "Choice(" in bounds:
+        with suppress(SyntaxError):
+            tree = ast.parse(bounds)
+            for node in ast.walk(tree):
+                if isinstance(node, ast.Call) and ast.unparse(node.func) == "Choice":
+                    node.args.sort(key=ast.dump)
+            return ast.dump(tree)
+    if not isinstance(bounds, list):
+        return bounds
+    if all(isinstance(pair, list) and isinstance(pair[0], str) for pair in bounds):
+        return {name: _in_any_order(domain) for name, domain in bounds}
+    return [_in_any_order(domain) for domain in bounds]
+
+
+def _retried(records: list[Record]) -> list[Record]:
+    """`records` without the errors since the search's last good run, or the answer they led to."""
+    first = len(records)
+    while first and ("value" not in records[first - 1] or "validation" in records[first - 1]):
+        first -= 1
+    kept = records[:first]
+    for record in records[first:]:
+        is_retried = "error" in record and not record["error"].startswith((TIMED_OUT, DIED))
+        if not is_retried and "answer" not in record:
+            kept.append(record)
+    return kept
+
+
 class Journal:
     """The record of one call, checked against that call's seed, settings and budget."""
 
@@ -57,7 +89,7 @@ class Journal:
         source = {sys.implementation.cache_tag: digest(simulate)}  # bytecode differs by version
         limits = {"budget": stage.budget, "validation": stage.validation}
         header = {"format": FORMAT, "version": VERSION, "seed": seed, "settings": settings}
-        if len(file.records) == 1 and file.records[0]["settings"] != settings:
+        if len(file.records) == 1:
             file.forget()  # no run was paid for, as after a misspelt objective
         if not file.records:
             file.records.append(header | {"source": source} | limits)
@@ -67,7 +99,13 @@ class Journal:
         self._recorded: list[Stage] = []
         self._unplayed: dict[tuple[Any, ...], Record] = {}
         self._runs: list[Record] = []  # since the last departure
+        standing: list[Record] = []
         for record in file.records:
+            if "retry" in record:
+                standing = _retried(standing)
+            else:
+                standing.append(record)
+        for record in standing:
             self._read(record)
         self._index()
         self._stage = last = self._recorded[-1]
@@ -109,7 +147,10 @@ class Journal:
     def _check(self, recorded: Record, given: Record) -> None:
         for name, value in given.items():
             was_default = value is None and recorded.get(name) == journal_v1.DEFAULT_SEARCH
-            if recorded.get(name) != value and not was_default:
+            is_same = recorded.get(name) == value
+            if name == "bounds" and not is_same:
+                is_same = _in_any_order(recorded.get(name)) == _in_any_order(value)
+            if not is_same and not was_default:
                 raise JournalError(
                     f"{self._file.path} was written with {name}={recorded.get(name)!r}, not "
                     f"{value!r}: repeat its settings (the budget may grow), or give this run "
@@ -149,7 +190,8 @@ class Journal:
             raise Departure
         if stage.answer is None and is_last:
             stage.answer = _stored(x)
-            self._append({"answer": stage.answer})
+            if self._file.is_writable:
+                self._append({"answer": stage.answer})
 
     def recall(self, x: Any, seed: int) -> Record | None:
         """The record of this run, if it has been paid for."""
@@ -160,6 +202,18 @@ class Journal:
         """Before a new run of the search: there must be nothing left on record."""
         if self._unplayed or self._stage.answer is not None or self._stage != self._recorded[-1]:
             raise Departure
+
+    def require_writable(self) -> None:
+        """Before any new run: it must be possible to keep it."""
+        self._file.require_writable()
+
+    def retry(self) -> bool:
+        """Have the next call try the last errors again, as they have ended this one; if any."""
+        runs = self.inherited + self._runs
+        if not self._file.is_writable or len(_retried(runs)) == len(runs):
+            return False
+        self._append({"retry": True})
+        return True
 
     def record(self, x: Any, seed: int, outcome: Record, validation: bool) -> None:
         """Append one run, whose `outcome` holds its value and outputs, or its error."""

@@ -1,14 +1,16 @@
 """A journal's file: one JSON object a line, each with a checksum, locked by the run that writes."""
 
+import codecs
 import errno
 import json
 import os
+import re
 import time
 import warnings
 import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 from weakref import WeakSet
 
 import pandas as pd
@@ -19,7 +21,9 @@ from .outputs import with_outputs
 FORMAT, VERSION = "rsslib-journal", 3
 Record = dict[str, Any]
 _OPENING = f'{{"format": "{FORMAT}"'.encode()
+_GLANCE = 2**20  # bytes that tell a journal from a foreign file, which is not read whole
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+_NEW_HEADER = "replace its header with the first line that the same call writes to a new file"
 _held: WeakSet[Any] = WeakSet()
 
 
@@ -43,32 +47,46 @@ def _checksum(record: Record) -> int:
     return zlib.crc32(json.dumps(record, sort_keys=True).encode())
 
 
-def _parse(data: bytes, path: Path) -> tuple[list[Record], int]:
-    """The whole records in `data`, and the offset at which the last of them ends."""
-    if data and not data.startswith(_OPENING):
-        raise JournalError(f"{path} is not an rsslib journal: give the journal another path")
+def _require_a_journal(start: bytes, path: Path) -> None:
+    """Refuse a file unless it starts as a header does, even one that a full disk has torn."""
+    text = start.removeprefix(codecs.BOM_UTF8)
+    is_torn = text != b"{" and _OPENING.startswith(text)  # a lone brace could be anything
+    if is_torn or text.lstrip().startswith(_OPENING):
+        return
+    if _OPENING in text.replace(b"\0", b"")[: len(codecs.BOM_UTF16 + _OPENING)]:
+        raise JournalError(f"{path} has been saved as UTF-16: save it as UTF-8")
+    if re.search(rb'"seed": \d+, .*"crc": \d+}', text):
+        raise JournalError(f"{path} has runs, but is not an rsslib journal: {_NEW_HEADER}")
+    raise JournalError(f"{path} is not an rsslib journal: give the journal another path")
+
+
+def _parse(file: IO[bytes], path: Path) -> tuple[list[Record], int]:
+    """The whole records in `file`, and the offset at which the last of them ends."""
+    _require_a_journal(data := file.read(_GLANCE), path)
+    data += file.read()
     records: list[Record] = []
     end = 0
     for number, line in enumerate(data.rstrip().splitlines(keepends=True), start=1):
+        if not (text := line.removeprefix(codecs.BOM_UTF8).strip()):
+            end += len(line)
+            continue
         try:
-            record = json.loads(line)
+            record = json.loads(text.decode())
         except ValueError:
-            if not line.endswith(b"\n"):  # the last line, torn by a kill or a full disk
+            if not line.endswith((b"\n", b"\r")):  # the last line, torn by a kill or a full disk
                 break
             record = None
-        if number == 1 and record and record.get("version") not in range(1, VERSION + 1):
+        if not records and record and record.get("version") not in range(1, VERSION + 1):
             raise JournalError(
                 f"{path} has format version {record.get('version')!r}, and this rsslib reads "
                 f"up to version {VERSION}: upgrade rsslib"
             )
         if not isinstance(record, dict) or record.pop("crc", None) != _checksum(record):
-            raise JournalError(
-                f"{path} is damaged at line {number}: restore it from a backup, or resume from "
-                f"a copy that keeps only the {number - 1} lines before it"
-            )
+            cure = "delete that line, and the other runs are kept" if records else _NEW_HEADER
+            raise JournalError(f"{path} is damaged at line {number}: {cure}")
         records.append(record)
         end += len(line)
-    return records, len(data[:end].rstrip())
+    return records, len(data[:end].rstrip()) if records else 0
 
 
 def read_journal(path: str | os.PathLike[str]) -> pd.DataFrame:
@@ -82,7 +100,8 @@ def read_journal(path: str | os.PathLike[str]) -> pd.DataFrame:
         several. ``attrs`` holds the header.
     """
     path = Path(path).expanduser()
-    records, _ = _parse(path.read_bytes(), path)
+    with path.open("rb") as file:
+        records, _ = _parse(file, path)
     rows: list[Record] = [{"validation": False} | record for record in records if "x" in record]
     table = pd.DataFrame(rows, columns=["x", "seed", "value", "error", "validation"])
     table = with_outputs(table, [row.get("outputs") for row in rows])
@@ -91,25 +110,31 @@ def read_journal(path: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 class JournalFile:
-    """An open, locked file and the `records` found in it. Only `append` changes it."""
+    """An open, locked file and the `records` found in it. Only `append` changes it.
+
+    It `is_writable` unless it could only be opened for reading, which does for a finished call.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
+        self.is_writable = True
         try:
             self._file = self._latch = open(self.path, "a+b", buffering=0)  # noqa: SIM115
             if os.name == "nt":  # there a lock shuts out readers too
                 self._latch = open(f"{self.path}.lock", "a+b", buffering=0)  # noqa: SIM115
         except OSError as error:
-            raise JournalError(
-                f"cannot open the journal {self.path} ({error.strerror}): give the path of a "
-                "writable file in a folder that exists"
-            ) from error
+            self.is_writable = False
+            try:
+                self._file = self._latch = open(self.path, "rb", buffering=0)  # noqa: SIM115
+            except OSError:
+                raise JournalError(
+                    f"cannot open the journal {self.path} ({error.strerror}): give the path of a "
+                    "writable file in a folder that exists"
+                ) from error
         try:
             self._lock()
             self._file.seek(0)
-            opening = self._file.read(len(_OPENING))  # a large foreign file is not read whole
-            data = opening + (self._file.readall() if opening == _OPENING else b"")
-            self.records, self._end = _parse(data, self.path)
+            self.records, self._end = _parse(self._file, self.path)
         except BaseException:
             self.close()
             raise
@@ -117,8 +142,9 @@ class JournalFile:
         self._synced = time.monotonic()
 
     def _lock(self) -> None:
+        kind = portalocker.LOCK_EX if self.is_writable else portalocker.LOCK_SH
         try:
-            portalocker.lock(self._latch, portalocker.LOCK_EX | portalocker.LOCK_NB)
+            portalocker.lock(self._latch, kind | portalocker.LOCK_NB)
             _held.add(self._latch)
         except (portalocker.LockException, OSError) as error:
             causes = (error, error.__cause__, *error.args)
@@ -146,8 +172,17 @@ class JournalFile:
         """Let the next line be the first."""
         self.records, self._end = [], 0
 
+    def require_writable(self) -> None:
+        """Refuse to go on if what comes next could not be kept."""
+        if not self.is_writable:
+            raise JournalError(
+                f"the journal {self.path} is read-only, and this call has runs to add: make it "
+                "writable, or resume from a copy"
+            )
+
     def append(self, record: Record) -> None:
         """Add a line."""
+        self.require_writable()
         line = json.dumps(record | {"crc": _checksum(record)}).encode() + b"\n"
         try:
             if not self._has_written and self._file.seek(0, os.SEEK_END):

@@ -24,7 +24,7 @@ import psutil
 from loky.backend import get_context
 
 from . import family
-from .evaluation import TIMED_OUT, OutOfTime, SimulationError
+from .evaluation import DIED, TIMED_OUT, OutOfTime, SimulationError
 from .sending import Answer, pickled
 
 _POLL = 0.1  # seconds between looks at every worker, since a child may hold a dead one's pipe open
@@ -36,10 +36,10 @@ _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 class _Worker:
     """One process. `due` is when its run times out; that clock starts once it has loaded."""
 
-    def __init__(self, threads: int, timeout: float) -> None:
+    def __init__(self, threads: int, timeout: float, most_failures: int) -> None:
         self.timeout, self.due = timeout, inf
         self.has_loaded = self.has_worked = self.is_busy = False
-        self.failures = 0  # in a row
+        self.failures, self.most_failures = 0, most_failures  # in a row
         context = get_context("loky")
         self.connection, theirs = context.Pipe()
         program = str(Path(__file__).with_name("serve.py"))
@@ -84,7 +84,7 @@ class _Worker:
         how = f"signal {-code}, {signal.strsignal(-code)}" if code and code < 0 else f"code {code}"
         if not self.has_loaded:
             return {"unsendable": f"the process died loading it, with {how}"}
-        error = f"{TIMED_OUT}{self.timeout:g} s" if is_alive else f"died with its process ({how})"
+        error = f"{TIMED_OUT}{self.timeout:g} s" if is_alive else f"{DIED}process ({how})"
         return {"error": error, "lost": True}
 
     def dismiss(self) -> float:
@@ -162,7 +162,7 @@ class Processes:
                 bufsize=0,
                 start_new_session=True,
             )
-            self._all.add(worker := _Worker(self._threads, self._timeout))
+            self._all.add(worker := _Worker(self._threads, self._timeout, self._most_failures))
         except Exception as error:  # loky trips over its own tidying when descriptors run out
             cause = error if isinstance(error, OSError) else error.__context__ or error
             raise SimulationError(
@@ -180,14 +180,13 @@ class Processes:
         """Keep a worker for the next run, unless it is lost or may be worn out, as by a leak."""
         if "lost" in answer:
             family.kill([worker.leader])
-        if "error" in answer:
-            worker.failures += 1
-        is_spent = "lost" in answer or worker.failures >= self._most_failures
-        if "value" in answer or (is_spent and not worker.has_worked):
-            # It has recovered, or it was new: so many failures can be the runs' own fault.
-            self._most_failures = max(self._most_failures, 2 * worker.failures)
+        elif "error" not in answer:
             worker.failures, worker.has_worked = 0, True
-        if is_spent:
+        else:
+            worker.failures += 1
+            if not worker.has_worked:  # a new one fails too, so the fault is the runs' own
+                self._most_failures = max(self._most_failures, 2 * worker.most_failures)
+        if "lost" in answer or worker.failures >= self._most_failures:
             self._end([worker])
         else:
             self._idle.append(worker)

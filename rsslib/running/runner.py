@@ -9,7 +9,7 @@ from math import inf
 from typing import Any, TypeVar
 
 from .. import checks
-from .evaluation import Simulate
+from .evaluation import Simulate, SimulationError
 from .journal import Departure, Journal, Stage
 from .journal_file import JournalFile, Record
 from .outputs import Outputs
@@ -20,6 +20,10 @@ from .simulator import Simulator, check_on_error
 from .workers import Workers
 
 Answer = TypeVar("Answer")
+_HOW_TO_GO_ON = (
+    "Then repeat the call: the journal keeps the runs that worked, and the last ones that failed "
+    "are tried again"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +79,8 @@ class Runner:
                 if not bar.disable:
                     simulator.listeners.append(bar.update)
                 for record in journal.inherited if journal else ():
+                    if time.monotonic() >= deadline:  # the first batch will say so
+                        break
                     config = config_of(record["x"])
                     simulator.inherit((key_of(config), config, record["seed"]), record)
                 try:
@@ -84,5 +90,9 @@ class Runner:
                     assert journal
                     journal.depart()
                     bar.reset()
+                except SimulationError as error:
+                    if journal and journal.retry():
+                        error.args = (f"{error}. {_HOW_TO_GO_ON}",)
+                    raise
         simulator.seed_watch.conclude()
         return answer

@@ -45,7 +45,7 @@ def outcome_of(answer: Answer, x: Any, seed: int) -> Outcome:
         raise KeyboardInterrupt
     if "unsendable" in answer:
         raise SimulationError(_UNSENDABLE.format(answer["unsendable"]))
-    failure = Failure(x, seed, answer["error"], lost="lost" in answer)
+    failure = Failure(x, seed, answer["error"])
     if "trace" in answer:
         try:
             cause = pickle.loads(answer["cause"])

@@ -154,12 +154,16 @@ class Simulator:
     def _replay(
         self, journal: Journal, jobs: Sequence[Job], outcomes: list[Any], validation: bool
     ) -> None:
+        if monotonic() >= self.deadline:
+            raise OutOfTime
         for place, job in enumerate(jobs):
             if record := journal.recall(self.label(job[1]), job[2]):
                 outcomes[place] = self._recorded(job, record)
                 self._count()
-        if None in outcomes and not validation:
-            journal.require_replayed()
+        if None in outcomes:
+            if not validation:
+                journal.require_replayed()
+            journal.require_writable()
 
     def _recorded(self, job: Job, record: Record) -> Record | Failure:
         if "error" in record:

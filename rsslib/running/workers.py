@@ -121,14 +121,9 @@ def spread(tasks: Sequence[Callable[[], Any]], workers: int) -> Iterator[Any]:
         from . import cluster
 
         return cluster.spread(tasks)
-    name = "loky" if backend == "processes" else None
-    # Without max_nbytes=None, joblib would share each large array, read-only.
-    parallel = Parallel(workers, backend=name, return_as="generator", max_nbytes=None)
+    options: dict[str, Any] = {}
     if backend == "processes":
-        return parallel(delayed(_for_caller)(task, os.getpid()) for task in tasks)
+        options = {"backend": "loky", "initializer": die_with, "initargs": (os.getpid(),)}
+    # Without max_nbytes=None, joblib would share each large array, read-only.
+    parallel = Parallel(workers, return_as="generator", max_nbytes=None, **options)
     return parallel(delayed(task)() for task in tasks)
-
-
-def _for_caller(task: Callable[[], Any], caller: int) -> Any:
-    die_with(caller)
-    return task()
