@@ -5,7 +5,7 @@ READY := $(VENV)/.ready
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 export SCALE
 
-.PHONY: book lab paper test lint site-test figure benchmark comparators peers arena mixed textbook skewed resort clean
+.PHONY: book lab paper test test-oldest lint site-test figure benchmark comparators peers arena mixed textbook skewed resort clean
 
 book: $(READY)  # SCALE=paper uses the paper's numbers of searches
 	$(VENV)/bin/jupyter-book build --warningiserror --nitpick --keep-going .
@@ -16,6 +16,15 @@ lab: $(READY)  # PAGE=noise opens that chapter
 
 test: $(READY)
 	$(VENV)/bin/pytest
+
+# The library's tests on the oldest versions that pyproject.toml allows and PYTHON has wheels for.
+OLDEST = .venv-oldest-$(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
+test-oldest:  # ONLY=tests/test_journal.py runs those tests
+	$(call environment,$(OLDEST),14)
+	$(OLDEST)/bin/pip install --quiet uv pytest ipykernel  # rsslib.book imports the last
+	$(OLDEST)/bin/uv pip install --quiet --python $(OLDEST) --only-binary :all: --upgrade \
+		--resolution lowest-direct -r pyproject.toml --extra dask -e .
+	$(OLDEST)/bin/pytest $(patsubst %,--ignore=tests/test_%.py,book paper site) $(ONLY)
 
 lint: $(READY)
 	$(VENV)/bin/ruff check .
