@@ -22,6 +22,7 @@ from rsslib.running.workers import OutOfTime, Workers
 from .helpers import BOX, fingerprint
 from .test_processes import outcomes, posix, survivors, troubled
 
+dask = pytest.importorskip("dask", reason="needs the dask extra")
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")
 pytestmark = posix
 SMALL = {"seed": 0, "search": rsslib.RLS(), "comparator": rsslib.Fixed(2), "workers": -1}
@@ -52,6 +53,7 @@ def client(shared):
 def threads():
     """One worker of three threads, inside this process."""
     with (
+        dask.config.set({"distributed.comm.timeouts.connect": "3s"}),  # if a test ends it early
         local(n_workers=1, threads_per_worker=3, processes=False) as client,
         joblib.parallel_config(backend="dask"),
     ):
@@ -191,8 +193,6 @@ def test_a_run_inside_a_worker_cannot_be_ended(threads, tmp_path):
 
 @pytest.mark.parametrize("moment", ["between batches", "during a run"])
 def test_a_lost_scheduler_is_our_error_and_no_run_is_lost(threads, tmp_path, moment):
-    threads._timeout = 1  # or the client would try to reconnect for 30 s
-
     def lose(*_):
         threads.loop.add_callback(threads.cluster.scheduler.close)
 
