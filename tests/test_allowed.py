@@ -80,6 +80,11 @@ def test_a_pull_ends_at_the_edge_and_slides_along_it():
     assert box.pull(np.array([9.0, 3.0]), np.full(2, 5.0)) == pytest.approx([7, 3], abs=0.1)
 
 
+def test_a_pull_reaches_the_edge_of_a_tiny_region():
+    box = space_of([(-1, 1)] * 2, allowed=lambda x: np.linalg.norm(x) < 1e-5)
+    assert 0.5e-5 < np.linalg.norm(box.pull(np.ones(2), np.zeros(2))) < 1e-5
+
+
 def test_a_pull_takes_some_of_many_steps_of_one():
     box = space_of([range(2)] * 10, allowed=lambda x: x.sum() <= 4)
     assert box.pull(np.ones(10, int), np.zeros(10, int)).sum() == 4

@@ -18,6 +18,7 @@ _SURPLUS = 3  # points found for each one that a design keeps
 _MOVES = 3_000  # of the walk behind one design, which bounds its time
 _SHRINKS = 30  # of one move, which then reaches a region a millionth as wide as the box
 _HALVINGS = 7  # a pulled point ends within a hundredth of the way from the rule's edge
+_ZOOMS = 2  # on that first hundredth, for a region that is far smaller than the way
 _NUDGE = 1e-3  # share of a range; a variable that cannot move so far is tied to others
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, modulo 1
 _NORMALISE = (
@@ -174,6 +175,12 @@ def _bisect(box: "Box", x: np.ndarray, inside: np.ndarray) -> np.ndarray:
     # Each whole number rounds at its own place on the way, or steps of one would come all at once.
     offsets = np.where(box.integer, (_GOLDEN * np.arange(1, len(x) + 1)) % 1 - 0.5, 0)
     start, near, reached = inside + offsets, inside, 0.0
+    for _ in range(_ZOOMS):
+        first_step = way * 0.5**_HALVINGS
+        # At a mere edge the step back is allowed, and a closer look would only find `inside` again.
+        if box.allows(box.point(start + first_step)) or box.allows(box.point(start - first_step)):
+            break
+        way = first_step
     for halving in range(1, _HALVINGS + 1):
         share = reached + 0.5**halving
         trial = box.point(start + share * way)
