@@ -14,6 +14,7 @@ from urllib.request import url2pathname
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from rsslib.book import CHAPTERS, explorers, paper, scorecard
 
@@ -28,6 +29,7 @@ EXPLORERS = [
     ("reactive_algorithm", explorers.search(0.1, 0.4, 0.01, noise=0.2, budget=2000, seed=0)),
 ]
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+COMMIT = r"\b(?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{7}\b"
 READ_PLOT = """(box, [index, names]) => {
     const target = box.querySelectorAll(".rss-plot")[index];
     const plot = Bokeh.index.roots.find(view => target.contains(view.el)).model;
@@ -96,6 +98,7 @@ def test_a_page_is_whole(page, name):
         [link] = each(page, "article a.download", "e.href")
         assert Path(url2pathname(urlsplit(link).path)).read_bytes() == notebook.read_bytes()
     assert not re.search(r"book\.say|references\.bib", page.locator("article").first.text_content())
+    assert not re.search(COMMIT, page.locator("article").first.inner_text())
     page.evaluate("document.querySelectorAll('article details').forEach(e => e.open = true)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     page.set_viewport_size({"width": 1280, "height": 800})
@@ -108,6 +111,14 @@ def test_a_page_is_whole(page, name):
             const box = a.getBoundingClientRect();
             return document.elementFromPoint(box.x + 5, box.y + 5) === a; })"""
     )
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_figures_and_tables_can_be_read_on_a_phone(page, name):
+    for source, shrunk in each(page, "article img", "[e.src, e.width / e.naturalWidth]"):
+        with Image.open(url2pathname(urlsplit(source).path)) as image:
+            assert float(image.info["Smallest text"]) * shrunk >= 9, source
+    assert not cut_off(page, ".rss-table:not(details *)")
 
 
 @pytest.mark.parametrize("name", ["benchmarks", "hotel_experiments"])
@@ -127,7 +138,7 @@ def test_the_tally_is_there_and_the_verdicts_fit_a_phone(page, name):
 
 
 @pytest.mark.parametrize(("name", "explorer"), EXPLORERS, ids=[e.name for _, e in EXPLORERS])
-def test_each_slider_gives_what_the_library_gives_on_still_axes(page, name, explorer):
+def test_each_slider_gives_what_the_library_gives(page, name, explorer):
     page.wait_for_function("[...document.querySelectorAll('.rss-result')].every(e => e.innerText)")
     box = page.locator(f".rss-explorer[data-name={explorer.name}]")
     result, values = box.locator(".rss-result"), {s.name: s.start for s in explorer.sliders}
@@ -145,7 +156,7 @@ def test_each_slider_gives_what_the_library_gives_on_still_axes(page, name, expl
         assert result.text_content() == text
         for index, panel in enumerate(explorer.panels):
             limits, drawn = json.loads(box.evaluate(READ_PLOT, [index, list(panel.series)]))
-            assert limits == [panel.x.low, panel.x.high, panel.y.low, panel.y.high]
+            assert limits == pytest.approx(panel.limits(series), rel=1e-3)
             for label, y in zip(panel.series, drawn, strict=True):
                 np.testing.assert_allclose(np.array(y, float), series[label][1], rtol=1e-3)
 

@@ -1,7 +1,7 @@
 """Shows an explorer: live with ipywidgets, or on the static site from frames made in advance."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from html import escape
 from itertools import product
@@ -15,11 +15,15 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from . import site
-from .display import png
+from .display import WIDTH, png
 
 Series = dict[str, tuple[ArrayLike, ArrayLike]]  # x and y by name
 Frame = tuple[str, Series]  # a line of text, and what to draw
-_MARKERS = {"points": ("o", "circle"), "crosses": ("x", "x")}  # in matplotlib and in Bokeh
+_MARKERS = {  # in matplotlib and in Bokeh
+    "points": ("o", "circle"),
+    "crosses": ("x", "x"),
+    "squares": ("s", "square"),
+}
 
 
 @dataclass(frozen=True)
@@ -38,21 +42,43 @@ class Slider:
 
 @dataclass(frozen=True)
 class Axis:
-    """A label and limits, which stand still while the sliders move."""
+    """A label and limits. They stand still while the sliders move, unless the axis `grows`."""
 
     label: str
     low: float
     high: float
-    log_ticks: tuple[int, ...] = ()  # giving them makes the axis logarithmic
+    log_ticks: tuple[float, ...] = ()  # giving them makes the axis logarithmic
+    named_ticks: Mapping[float, str] = field(default_factory=dict)  # for a scale of one's own
+    grows: bool = False
+
+    @property
+    def ticks(self) -> dict[float, str]:
+        """Each tick's label, or nothing if the plotting library may choose."""
+        return {tick: f"{tick:g}" for tick in self.log_ticks} | dict(self.named_ticks)
+
+    def limits(self, curves: list[ArrayLike]) -> tuple[float, float]:
+        """The limits for a frame that has these curves."""
+        if not self.grows:
+            return self.low, self.high
+        values = np.concatenate(curves)
+        low, high = np.nanmin(values, initial=self.low), np.nanmax(values, initial=self.high)
+        if self.log_ticks:
+            return low, high
+        return 1.05 * low, 1.05 * high  # room for a marker at the farthest point
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Two axes, and each series' (colour, style): solid, dashed, dotted, points or crosses."""
+    """Two axes, and each series' (colour, style): solid, dashed, dotted, or one of `_MARKERS`."""
 
     x: Axis
     y: Axis
     series: dict[str, tuple[str, str]]
+
+    def limits(self, series: Series) -> list[float]:
+        """Left, right, bottom and top, for a frame's series."""
+        xs, ys = zip(*(series[name] for name in self.series), strict=True)
+        return [float(limit) for limit in (*self.x.limits(list(xs)), *self.y.limits(list(ys)))]
 
 
 @dataclass(frozen=True)
@@ -88,7 +114,7 @@ class Explorer:
             )
             for s in self.sliders
         }
-        text, image = widgets.HTML(), widgets.Image(layout={"max_width": "min(100%, 700px)"})
+        text, image = widgets.HTML(), widgets.Image(layout={"max_width": "min(100%, 600px)"})
 
         def update(change: object = None) -> None:
             line, series = self.at(**{name: control.value for name, control in controls.items()})
@@ -100,7 +126,7 @@ class Explorer:
         return widgets.VBox([*controls.values(), text, image])
 
     def _draw(self, series: Series) -> Figure:
-        drawing = Figure(figsize=(7, 1 + 2.6 * len(self.panels)), layout="constrained")
+        drawing = Figure(figsize=(WIDTH, 0.8 + 3 * len(self.panels)), layout="constrained")
         for index, panel in enumerate(self.panels, start=1):
             ax = drawing.add_subplot(len(self.panels), 1, index)
             for name, (colour, style) in panel.series.items():
@@ -112,10 +138,12 @@ class Explorer:
             for side, axis in (("x", panel.x), ("y", panel.y)):
                 if axis.log_ticks:
                     ax.set(**{f"{side}scale": "log"})
-                    getattr(ax, f"set_{side}ticks")(axis.log_ticks, map(str, axis.log_ticks))
-                ax.set(**{f"{side}label": axis.label, f"{side}lim": (axis.low, axis.high)})
+                if axis.ticks:
+                    getattr(ax, f"set_{side}ticks")(list(axis.ticks), axis.ticks.values())
+            ax.set(xlabel=panel.x.label, ylabel=panel.y.label)
+            ax.axis(panel.limits(series))  # type: ignore[call-overload]
             ax.minorticks_off()
-            ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+            ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
         return drawing
 
     def html(self) -> str:
@@ -128,7 +156,8 @@ class Explorer:
         frames = []
         for values in product(*(slider.values for slider in self.sliders)):
             line, series = self.at(**{s.name: v for s, v in zip(self.sliders, values, strict=True)})
-            frames.append([line, {name: [store(x), store(y)] for name, (x, y) in series.items()}])
+            curves = {name: [store(x), store(y)] for name, (x, y) in series.items()}
+            frames.append([line, curves, [store(panel.limits(series)) for panel in self.panels]])
         data = {
             "values": [slider.values for slider in self.sliders],
             "frames": frames,
@@ -187,8 +216,7 @@ def _bokeh_item(panel: Panel) -> Any:
         Legend(label_text_font_size="12px", spacing=8, location="center", **legend), "below"
     )
     for drawn, axis in ((plot.xaxis, panel.x), (plot.yaxis, panel.y)):
-        if axis.log_ticks:
-            drawn.ticker = list(axis.log_ticks)
-            drawn.major_label_overrides = {tick: str(tick) for tick in axis.log_ticks}
+        if axis.ticks:
+            drawn.ticker, drawn.major_label_overrides = list(axis.ticks), axis.ticks
     plot.axis.axis_label_text_font_style = "normal"
     return embed.json_item(plot)

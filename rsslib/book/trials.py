@@ -4,6 +4,7 @@ from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy.stats import binomtest
 
@@ -40,6 +41,16 @@ def judges(
 def trials(comparator: Comparator, gap: float, count: int, **options: Any) -> list[Decision]:
     """The decision of each of those `judges`."""
     return [judge.compare(True, False) for judge in judges(comparator, gap, count, **options)]
+
+
+def replay(comparator: Comparator, gains: np.ndarray) -> Decision:
+    """The decision on a rival that gains these amounts, pair by pair, over a steady 100."""
+    stream = iter(gains)
+
+    def simulate(is_rival: bool, seed: int) -> float:
+        return LEVEL + next(stream) if is_rival else LEVEL
+
+    return Judge(simulate, comparator, 2 * len(gains), True, seed=0).compare(True, False)
 
 
 def rate(hits: int, count: int) -> str:

@@ -6,15 +6,18 @@ import numpy as np
 import pandas as pd
 
 from rsslib import RLS, Fixed, Pooled, Reactive, benchmarks
+from rsslib.book import headline
 from rsslib.book.estimates import margin, percent
 from rsslib.book.paper import FUNCTION_FIGURES
 from rsslib.experiment import final_values, run_experiment
 from rsslib.hotel import small_hotel
 
+from . import drawn_problems
 from .report import chosen, save
 
-PARTS = ("thrift", "Griewank", "Rastrigin", "Rosenbrock", "Hotel")
+PARTS = ("map", "elsewhere", "thrift", "Griewank", "Rastrigin", "Rosenbrock", "Hotel")
 RUNS, SEED, STEPS = 100, 1, (0.05, 0.2, 1)
+DRAWN_PROBLEMS, DRAWN_RUNS = 64, 20
 RIVALS = {"n = 1": Fixed(1), "n = 2": Fixed(2), "n = 20": Fixed(20), "Reactive": Reactive()}
 NOISES = {f"{level:.0%}": {"noise": level} for level in (0.01, 0.1, 0.2, 0.4)}
 NOISES |= {
@@ -53,6 +56,15 @@ def thrift(function, noise):
     return row | {"share": share / 5000} | excess(pooled[3000], target)
 
 
+def elsewhere(index):
+    """Each rule's mean regret on one of the drawn problems."""
+    problem, row = drawn_problems.draw(index)
+    policies = RIVALS | {"n = 5": Fixed(5), "Pooled": Pooled()}
+    options = {"search": RLS(row["step"]), "budget": row["budget"], "seed": index, "checkpoints": 1}
+    table = run_experiment({index: problem}, policies, runs=DRAWN_RUNS, **options)
+    return row | {"searches": DRAWN_RUNS, **final_values(table).mean()}
+
+
 def grid(name):
     if name == "Hotel":
         return [
@@ -69,7 +81,11 @@ def grid(name):
 def main(*parts):
     """Measure each part and save it at once, so that an interrupted hour can be taken up again."""
     for part in chosen(parts, PARTS):
-        if part == "thrift":
+        if part == "map":
+            save("best_sizes", headline.measure(headline.RECORDED))
+        elif part == "elsewhere":
+            save("pooled_elsewhere", pd.DataFrame(map(elsewhere, range(DRAWN_PROBLEMS))))
+        elif part == "thrift":
             save("pooled_thrift", pd.DataFrame(thrift(*cell) for cell in FUNCTION_FIGURES.values()))
         else:
             save("pooled_grid", pd.DataFrame(grid(part)), key=("problem", "noise", "step"))

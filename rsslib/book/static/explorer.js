@@ -3,10 +3,10 @@ async function startExplorer(root) {
   const data = JSON.parse(root.querySelector("script").textContent);
   const sliders = [...root.querySelectorAll("input")];
   const targets = root.querySelectorAll(".rss-plot");
-  const documents = [];
+  const plots = [];
   for (const [index, item] of data.plots.entries()) {
     const views = await Bokeh.embed.embed_item(item, targets[index]);
-    documents.push(views.roots[0].model.document);
+    plots.push(views.roots[0].model);
   }
   const array = (index) => data.arrays[index].map((value) => value ?? NaN);
 
@@ -18,10 +18,15 @@ async function startExplorer(root) {
       slider.parentElement.querySelector("output").textContent = values[slider.valueAsNumber];
       slider.setAttribute("aria-valuetext", values[slider.valueAsNumber]);
     });
-    const [text, series] = data.frames[frame];
+    const [text, series, limits] = data.frames[frame];
+    plots.forEach((plot, index) => {
+      const [left, right, bottom, top] = array(limits[index]);
+      plot.x_range.setv({ start: left, end: right });
+      plot.y_range.setv({ start: bottom, end: top });
+    });
     for (const [name, [x, y]] of Object.entries(series)) {
-      for (const plot of documents) {
-        const source = plot.get_model_by_name(name);
+      for (const plot of plots) {
+        const source = plot.document.get_model_by_name(name);
         if (source) source.data = { x: array(x), y: array(y) };
       }
     }
