@@ -250,7 +250,8 @@ def test_other_parameters_draw_the_map_afresh(tmp_path):
 def test_the_record_of_drawn_problems_is_what_the_library_gives():
     record = pd.read_csv(book.DATA / "pooled_elsewhere.csv")
     index = int(record["budget"].idxmin())
-    assert comparators.elsewhere(index) == pytest.approx(record.loc[index].to_dict(), rel=1e-4)
+    again = pd.DataFrame([comparators.elsewhere(index)], [index])
+    pd.testing.assert_frame_equal(again, record.loc[[index]], rtol=1e-4, check_dtype=False)
 
 
 def test_a_parameter_changes_the_text_and_the_sliders(tmp_path):
