@@ -45,7 +45,7 @@ benchmark: $(READY)  # ONLY="hotel workers" redoes those parts; see tests/benchm
 paper: $(READY)  # the 14 figures' final values, from the paper's 100 and 200 searches
 	$(VENV)/bin/python -m tests.benchmarks paper
 
-comparators: $(READY)  # ONLY=Hotel redoes one problem's rows
+comparators: $(READY)  # ONLY=map, elsewhere or Hotel redoes one part
 	$(VENV)/bin/python -m tests.benchmarks comparators $(ONLY)
 
 peers: .venv-peers/.ready  # ONLY=rsslib redoes one optimizer's rows
