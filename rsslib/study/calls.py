@@ -249,6 +249,12 @@ class _Runs:
         return self._rows([self._paid[run] for run in runs])
 
     def _rows(self, runs: list[Evaluation]) -> np.ndarray:
-        rows = np.array([run.row(self.rule.limits.names) for run in runs])
+        limited, known = self.rule.limits.names, list(self.simulator.outputs.names)
+        if set(limited) - set(known) and any(run.error is None for run in runs):
+            raise ValueError(
+                f"limits names {list(limited)}, but the journal's runs have the outputs {known}: "
+                "limit only those, or give a new journal path"
+            )
+        rows = np.array([run.row(limited) for run in runs])
         rows[:, 0] *= self.sign
         return rows
