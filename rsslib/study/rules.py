@@ -114,7 +114,10 @@ class BestOf(Rule):
 
     def add(self, rows: dict[int, list[np.ndarray]]) -> None:
         super().add(rows)
-        self._surprises = self.pairs.paired_surprises() if rows else np.zeros(len(self.runs))
+        if is_rate(np.abs(_known(self.pairs.rows[:, 0]))):  # its surprise is known beforehand
+            self._surprises = np.ones(len(self.runs))
+        else:
+            self._surprises = self.pairs.paired_surprises()
         self._limited = [self.bounds(self.pairs, 1 + j, True) for j in range(len(self.limits))]
         verdicts = [
             [self.limits.verdict(name, *ends) for ends in bounds]
@@ -241,8 +244,6 @@ class BestOf(Rule):
     def gain_bounds(self, other: int) -> np.ndarray:
         """A row for each scenario, with the ends of the interval for its gain over `other`."""
         surprises = np.maximum(self._surprises, self._surprises[other])
-        if is_rate(np.abs(_known(self.pairs.rows[:, 0]))):
-            surprises = np.ones(len(self.runs))
         samples = zip(self.pairs.split(self.pairs.gains_over(other)), surprises, strict=True)
         bounds = np.array([mean_bounds(gains, self.tail, (s, s)) for gains, s in samples])
         bounds[other] = 0
