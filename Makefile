@@ -5,7 +5,7 @@ READY := $(VENV)/.ready
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 export SCALE
 
-.PHONY: book lab paper test test-oldest lint site-test figure benchmark comparators peers arena mixed textbook skewed resort clean
+.PHONY: book lab paper test test-oldest lint site-test figure benchmark comparators peers arena mixed textbook skewed studies resort clean
 
 book: $(READY)  # SCALE=paper uses the paper's numbers of searches
 	$(VENV)/bin/jupyter-book build --warningiserror --nitpick --keep-going .
@@ -60,6 +60,9 @@ mixed: .venv-peers/.ready  # ONLY=rsslib redoes one optimizer's rows
 
 textbook: $(READY)  # ONLY="rsslib design" redoes one optimizer or set
 	$(VENV)/bin/python -m tests.benchmarks textbook $(ONLY)
+
+studies: .venv-peers/.ready  # ONLY="rsslib report" redoes one method or group of sets
+	.venv-peers/bin/python -m tests.benchmarks studies $(ONLY)
 
 skewed: $(READY)
 	$(VENV)/bin/python -m tests.benchmarks skewed

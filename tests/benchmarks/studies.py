@@ -139,6 +139,22 @@ def with_fixed(runs):
     return best, values.size, {"best covered": covers(*student(values[:, best]), runs.means[best])}
 
 
+def by_hand(runs):
+    """The recipe that the book gives for a spreadsheet: drop and double."""
+    k, n = len(runs.means), FIRST_STAGE
+    alive, counts = np.arange(k), np.zeros(k)
+    while True:
+        values, counts[alive] = runs.first(n)[:, alive], n
+        leader = values.mean(axis=0).argmin()
+        gains = values[:, [leader]] - values
+        margins = stdtrit(n - 1, 1 - 0.01 / (k - 1)) * gains.std(axis=0, ddof=1) / np.sqrt(n)
+        stays = gains.mean(axis=0) + margins >= runs.tolerance
+        if not stays.any() or counts.sum() + n * (stays.sum() + 1) > BUDGET:
+            return alive[leader], counts.sum(), {}
+        stays[leader] = True
+        alive, n = alive[stays], 2 * n
+
+
 def mean_by_rsslib(runs):
     study = rsslib.estimate(runs, 0, runs.tolerance, BUDGET, seed=0)
     return study.interval, study.nfev
@@ -172,6 +188,7 @@ PICKERS = {
     "KN": with_kn,
     "sim-tools KN": with_sim_tools("KN"),
     "sim-tools KN++": with_sim_tools("KNPlusPlus"),
+    "by hand": by_hand,
     "100 each": with_fixed,
 }
 ESTIMATORS = {"rsslib": mean_by_rsslib, "sim-tools": mean_by_sim_tools, "pilot": mean_by_pilot}
