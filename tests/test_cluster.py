@@ -37,7 +37,10 @@ def local(**options):
 
 @pytest.fixture(scope="module")
 def shared():
-    with local(n_workers=2, threads_per_worker=1) as client:
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "5m"}),  # on a busy machine
+        local(n_workers=2, threads_per_worker=1) as client,
+    ):
         yield client
 
 
@@ -174,6 +177,27 @@ def test_every_thread_works_on_its_own_copy_of_a_simulator_that_is_sent_once(thr
         values = [value for _ in range(2) for value in outcomes(workers, *range(6))]
     assert (main.sent, len(set(values))) == (1, 4)
     del main.sent, main.meeting
+
+
+def test_a_run_moves_on_when_its_worker_is_retired(threads, tmp_path):
+    def simulate(x, seed):
+        if not (tmp_path / "begun").exists():
+            (tmp_path / "begun").touch()
+            time.sleep(60)
+        return seed
+
+    def retire():
+        while not (tmp_path / "begun").exists():
+            time.sleep(0.01)
+        threads.cluster.scale(2)
+        threads.wait_for_workers(2)
+        threads.retire_workers([first])
+
+    [first] = threads.nthreads()
+    (manager := threading.Thread(target=retire, daemon=True)).start()
+    with closing(Workers(simulate, -1, timeout=120)) as workers:
+        assert dict(workers.run([(0, 7)], time.monotonic() + 50)) == {0: 7}
+    manager.join()
 
 
 def test_a_run_inside_a_worker_cannot_be_ended(threads, tmp_path):

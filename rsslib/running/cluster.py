@@ -14,7 +14,14 @@ from threading import Lock, get_ident
 from typing import Any
 
 import cloudpickle
-from distributed import KilledWorker, SchedulerPlugin, WorkerPlugin, get_client, get_worker
+from distributed import (
+    KilledWorker,
+    Reschedule,
+    SchedulerPlugin,
+    WorkerPlugin,
+    get_client,
+    get_worker,
+)
 
 from .evaluation import DIED, OutOfTime, SimulationError
 from .processes import Processes
@@ -44,7 +51,7 @@ class _Guest(WorkerPlugin):
             child, turn = self._children[thread]
             with turn, suppress(OutOfTime):
                 return dict(child.run([(x, seed)], inf))[0]
-            return {"interrupted": True}
+            raise Reschedule  # this Dask worker is closing, or the run has been cancelled
         if thread not in self._copies:
             try:
                 self._copies[thread] = Copy(self._simulator, self._is_alone)
