@@ -7,7 +7,7 @@ export SCALE
 
 .PHONY: book lab paper test test-oldest lint site-test figure benchmark comparators peers arena mixed textbook skewed studies resort clean
 
-book: $(READY)  # SCALE=paper uses the paper's numbers of searches
+book: $(READY)  # SCALE=paper computes the paper's figures afresh, at its scale
 	$(VENV)/bin/jupyter-book build --warningiserror --nitpick --keep-going .
 	test -s _build/html/chapters/benchmarks.html
 
@@ -42,7 +42,7 @@ figure: $(READY)  # the README's
 benchmark: $(READY)  # ONLY="hotel workers" redoes those parts; see tests/benchmarks/speed.py
 	$(VENV)/bin/python -m tests.benchmarks speed $(ONLY)
 
-paper: $(READY)  # the 14 figures' final values, from the paper's 100 and 200 searches
+paper: $(READY)  # the record behind the 14 figures: the paper's 100 and 200 searches
 	$(VENV)/bin/python -m tests.benchmarks paper
 
 comparators: $(READY)  # ONLY=map, elsewhere or Hotel redoes one part

@@ -18,6 +18,7 @@ COLOURS = {
     "n = 20": "#CC79A7",
     "Reactive": "#0072B2",
     "SSM": "#D55E00",
+    "paired SSM": "#661100",
     "Pooled": "#009E73",
     "Anytime": "#000000",
 }
@@ -28,6 +29,7 @@ _DASHES: dict[str, Any] = {
     "n = 20": "-.",
     "SSM": (0, (3, 1, 1, 1, 1, 1)),
     "Pooled": (0, (7, 1)),
+    "paired SSM": (0, (2, 2)),
 }
 _VERDICTS = {  # a colour and a marker for those of a study's verdicts that are not the best
     "tie": (COLOURS["Pooled"], "D"),

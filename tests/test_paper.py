@@ -7,9 +7,9 @@ import papermill
 import pytest
 
 from rsslib import book
-from rsslib.benchmarks import griewank
 from rsslib.book import estimates, paper, scorecard
-from rsslib.hotel import small_hotel
+from rsslib.experiment import final_values
+from rsslib.hotel import HotelSimu, small_hotel
 
 
 def execute(name, folder, **values):
@@ -19,17 +19,94 @@ def execute(name, folder, **values):
     )
 
 
-def test_the_record_is_what_the_library_gives():
-    record = paper.recorded()
-    assert record.groupby("problem").size().to_dict() == {
-        **dict.fromkeys([*paper.FUNCTIONS, *paper.VARIATIONS], paper.FUNCTION_SCALE.runs),
-        **dict.fromkeys(paper.STEPS, paper.HOTEL_SCALE.runs),
-    }
-    again = paper.outcomes(
-        replace(paper.FUNCTION_SCALE, runs=1).run({"Griewank 20%": griewank(noise=0.2)}, 1),
-        paper.hotel_runs(replace(paper.HOTEL_SCALE, runs=1), small_hotel()),
-    )
-    pd.testing.assert_frame_equal(again, record.loc[again.index], rtol=1e-5, check_names=False)
+def captions(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    texts = [output.get("data", {}).get("text/markdown", "") for output in outputs]
+    return [text for text in texts if text.startswith("**Figure")]
+
+
+@pytest.fixture(scope="module")
+def record():
+    return paper.recorded()
+
+
+@pytest.fixture(scope="module")
+def curves():
+    return paper.recorded_runs(paper.FUNCTIONS + paper.STEPS)
+
+
+def test_the_first_search_of_each_recorded_experiment_is_what_the_library_gives(record, curves):
+    once = replace(paper.FUNCTION_SCALE, runs=1)
+    hotel = paper.hotel_runs(replace(paper.HOTEL_SCALE, runs=1), small_hotel())
+    figures = [paper.function_runs(once), hotel]
+    ends = paper.outcomes(*figures, *paper.variation_runs(once))
+    pd.testing.assert_frame_equal(ends, record.query("run == 0"), rtol=1e-5, check_names=False)
+    again, first = pd.concat(figures, ignore_index=True), curves.query("run == 0")
+    pd.testing.assert_frame_equal(again, first.reset_index(drop=True), rtol=1e-5, atol=0.0051)
+
+
+def test_the_record_has_the_papers_scale_and_its_curves_end_at_its_ends(record, curves):
+    searches = record.groupby("problem").size()
+    assert set(searches[paper.STEPS]) == {200} and set(searches.drop(paper.STEPS)) == {100}
+    ends = final_values(curves[curves["problem"].isin(paper.FUNCTIONS)])
+    pd.testing.assert_frame_equal(ends, record.loc[ends.index, ends.columns], check_names=False)
+    ends = final_values(curves[curves["problem"].isin(paper.STEPS)])
+    pd.testing.assert_frame_equal(ends, record.loc[ends.index, ends.columns], check_names=False)
+
+
+def test_the_record_bears_out_what_the_chapters_say_of_it(record):
+    def lead(problem, rival):
+        return paper.lead(record, problem, rival).mean()
+
+    verdicts = scorecard.by_claim(scorecard.search_claims(record))["verdict"]
+    assert verdicts["Reactive beats SSM"] == "holds"
+    assert verdicts["Reactive takes more pairs as a search goes on"] == "fails"
+    for step in paper.STEPS:
+        assert lead(step, paper.PAIRED) < lead(step, "SSM") / 5
+    for name, correlated in zip(paper.FUNCTIONS[1:], paper.CORRELATED[1:], strict=True):
+        assert lead(name, paper.PAIRED) > 0.85 * lead(name, "SSM")
+        assert 0.25 < lead(correlated, paper.PAIRED) / lead(name, "SSM") < 0.55
+    best = paper.winners(record, paper.FUNCTIONS + paper.STEPS)["best fixed"]
+    assert list(best.index[best != "n = 1"]) == ["Griewank 20%", *paper.STEPS]
+    assert best["step 0.2"] == "n = 20"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{}, {"alpha": 0.05}, {"beta": 0.3}, {"delta": 0}, {"runs": 100}, {"budget": 999}, {"seed": 1}],
+)
+def test_only_the_papers_parameters_are_drawn_from_the_record(change):
+    values = {"alpha": 0.1, "beta": 0.4, "delta": 0.01, "runs": None, "seed": 0}
+    functions = paper.function_design(**values | {"budget": 5000} | change)
+    hotel = paper.hotel_design(**values | {"budget": 2000} | change, hotel=small_hotel())
+    for design in (functions, hotel):
+        assert design.is_recorded == (not change)
+        assert ("from the record" in design.source) == (not change)
+        assert all(getattr(design, name) == value for name, value in change.items())
+
+
+def test_another_hotel_is_not_drawn_from_the_record():
+    days = small_hotel().table
+    for hotel in (HotelSimu(days, 21), HotelSimu(days, 20, 31), HotelSimu(days.assign(price=99))):
+        assert not paper.hotel_design(0.1, 0.4, 0.01, None, 2000, 0, hotel).is_recorded
+
+
+def test_a_chapter_with_other_parameters_computes_its_figures_afresh(tmp_path):
+    notebook = execute("benchmarks", tmp_path, budget=100, output="results")
+    assert [" 12 searches run afresh" in text for text in captions(notebook)] == [True] * 8
+    assert pd.read_csv(tmp_path / "results/curves.csv")["evaluations"].max() == 100
+
+
+def test_early_and_late_are_the_first_and_last_fifth_without_the_end():
+    moments = range(0, 101, 10)
+    course = {"problem": "f", "policy": "Reactive", "run": 0, "evaluations": moments}
+    ends = paper.outcomes(pd.DataFrame(course | {"value": 1.0, "n": moments}))
+    assert ends[["early", "late"]].to_numpy().tolist() == [[15, 90]]
+
+
+def test_a_rule_too_close_to_the_lowest_is_a_leader_too():
+    rows = pd.DataFrame({"low": [1, 2, 3], "close": [3, 1, 3], "high": [2, 3, 4.1]})
+    assert paper.leaders(pd.concat({"f": rows}, names=["problem"])) == {"f": ["low", "close"]}
 
 
 def test_a_lead_is_positive_for_a_lower_cost_and_a_higher_revenue():
@@ -40,8 +117,6 @@ def test_a_lead_is_positive_for_a_lower_cost_and_a_higher_revenue():
     ends = pd.concat(dict.fromkeys(problems, rows))
     assert [paper.lead(ends, name, "n = 1").mean() for name in problems] == [10, -10]
     assert estimates.plus_minus(paper.lead(ends, problems[0], "n = 1")) == "10.0 ± 2.5"
-    assert paper.standing(ends, problems, "n = 1") == "ahead in 1 and behind in 1"
-    assert paper.standing(ends, problems, "n = 2") == "too close to call in all 2"
 
 
 @pytest.mark.parametrize(
@@ -57,9 +132,9 @@ def test_a_bad_parameter_stops_the_run(tmp_path, values, message):
 
 
 def test_the_sweep_recipe(tmp_path):
-    execute("batch", tmp_path, betas=[0.1, 0.7], runs=100, output="results")
+    execute("batch", tmp_path, betas=[0.1, 0.5], runs=100, output="results")
     pairs = pd.read_csv(tmp_path / "results/sweep.csv").groupby("beta")["pairs"].mean()
-    assert pairs[0.1] > pairs[0.7]
+    assert pairs[0.1] > pairs[0.5]
     assert (tmp_path / "results/sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -83,3 +158,17 @@ def test_the_hotel_chapter_takes_a_table(tmp_path):
 )
 def test_verdicts(interval, within, verdict):
     assert scorecard.verdict(*interval, within) == verdict
+
+
+@pytest.mark.parametrize(
+    ("tests", "overall"),
+    [
+        (["holds", "holds"], "holds"),
+        (["holds", "undecided"], "partly holds"),
+        (["fails", "undecided"], "partly fails"),
+        (["holds", "fails", "undecided"], "mixed"),
+    ],
+)
+def test_a_claims_verdict_sums_up_its_tests(tests, overall):
+    card = pd.DataFrame({"claim": "c", "verdict": tests})
+    assert scorecard.by_claim(card).loc["c", "verdict"] == overall

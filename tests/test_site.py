@@ -126,14 +126,16 @@ def test_the_papers_figures_are_there_with_their_searches(page, name):
     captions = [c for c in each(page, "figcaption", "e.innerText") if c.startswith("Figure")]
     numbers = range(1, 9) if name == "benchmarks" else range(9, 15)
     assert [caption.split(".")[0] for caption in captions] == [f"Figure {n}" for n in numbers]
-    assert all(" searches " in caption for caption in captions)
+    source = "run afresh" if os.environ.get("SCALE") == "paper" else "from the record"
+    assert all(f"00 searches {source}" in caption for caption in captions)
 
 
 @pytest.mark.parametrize("name", ["scorecard"])
 def test_the_tally_is_there_and_the_verdicts_fit_a_phone(page, name):
     tables = "[aria-label='claims'], [aria-label='other claims']"
     assert page.locator(tables).count() == 2
-    assert not cut_off(page, tables)
+    page.evaluate("document.querySelectorAll('article details').forEach(e => e.open = true)")
+    assert not cut_off(page, ".rss-table")
     assert scorecard.tally(scorecard.search_claims(paper.recorded())) in page.inner_text("article")
 
 

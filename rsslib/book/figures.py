@@ -1,98 +1,125 @@
-"""The paper's 14 figures, and the forest plot that sums them up."""
+"""The paper's 14 figures, and the plots of Reactive's leads that sum them up."""
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import StrMethodFormatter
 
 from .. import plots
 from ..experiment import final_values
+from . import paper
 from .display import figure
-from .estimates import margin, side
-from .paper import FUNCTIONS, HOTEL_FIGURES, RIVALS, STEPS, Design, lead
-
-_LOOKS = {  # a colour and a marker, so that neither carries the verdict alone
-    "Reactive ahead": (plots.COLOURS["Reactive"], ">"),
-    "Reactive behind": (plots.COLOURS["SSM"], "<"),
-    "too close to call": ("0.4", "o"),
-}
+from .estimates import margin, percent
+from .paper import FIXED, FUNCTIONS, PAIRED, STEPS, Design, lead
 
 
-def _paired_leads(rows: pd.DataFrame, ax: Axes, maximize: bool) -> None:
-    """Reactive's lead over its nearest rivals, search by search, after the first tenth."""
-    values = rows.pivot_table("value", ["problem", "run", "evaluations"], "policy")
-    level = values["Reactive"].groupby("evaluations").transform("mean")
-    leads = (
-        values[RIVALS[: 3 if maximize else 2]].sub(values["Reactive"], axis=0).div(level, axis=0)
+def _curves(rows: pd.DataFrame, ax: Axes, maximize: bool) -> str:
+    """Draw one problem's curves, with a key in the order in which they end; return the ranking."""
+    plots.convergence(rows, ax, maximize=maximize).legend().remove()
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    means = final_values(rows).mean().sort_values(ascending=False)
+    decimals = 1 if means.min() < 1000 else 0
+    labels = [f"{rule}\n{mean:,.{decimals}f}" for rule, mean in means.items()]
+    lines = {line.get_label(): line for line in ax.lines}
+    key = ax.figure.legend(
+        [lines[rule] for rule in means.index], labels, loc="outside right upper", frameon=False
     )
-    table = (leads * (-100 if maximize else 100)).stack().rename("value").reset_index()
-    start = table["evaluations"].max() / (2 if maximize else 10)
-    plots.bands(table[table["evaluations"] >= start], "value", ax)
-    ax.axhline(0, color="k", linewidth=1)
-    ax.set(title="Reactive's lead, paired", ylabel="% (above 0: Reactive is ahead)")
+    key.get_texts()[0 if maximize else -1].set_fontweight("bold")
+    return "Final means: " + "; ".join(label.replace("\n", ", ") for label in labels)
 
 
-def _two_views(rows: pd.DataFrame, ylabel: str, maximize: bool = False) -> str:
-    """Draw one problem's curves beside their paired differences, and return the ranking."""
-    drawing, (whole, paired) = plt.subplots(1, 2, figsize=(8, 3.7))
-    plots.convergence(rows, whole, maximize=maximize)
-    whole.set(ylabel=ylabel, title=rows["problem"].iloc[0])
-    _paired_leads(rows, paired, maximize)
-    handles, names = whole.get_legend_handles_labels()
-    whole.legend().remove()
-    drawing.legend(handles, names, loc="outside upper center", ncols=len(names), frameon=False)
-    means = final_values(rows).mean().sort_values(ascending=not maximize)
-    return "Final means, best first: " + "; ".join(f"{k}, {v:,.1f}" for k, v in means.items())
+def _close_up(rows: pd.DataFrame, ax: Axes) -> None:
+    """Draw each fixed size's revenue less Reactive's, search by search, over the second half."""
+    late = rows[rows["evaluations"] >= rows["evaluations"].max() / 2]
+    values = late.pivot_table("value", ["problem", "run", "evaluations"], "policy")
+    gaps = values[FIXED].apply(percent, theirs=values["Reactive"])
+    plots.bands(gaps.stack().rename("value").reset_index(), "value", ax)
+    ax.axhline(0, color=plots.COLOURS["Reactive"])
+    ax.set(title="Close-up of the second half", ylabel="% above Reactive")
+
+
+def _sample_sizes(table: pd.DataFrame, name: str) -> str:
+    """Draw Reactive's sample size at one step, with the other steps behind it."""
+    reactive = paper.reactive_sizes(table)
+    drawing, ax = plt.subplots(figsize=(6, 2.9))
+    plots.bands(reactive[reactive["problem"] == name], "n", ax).lines[0].set_label(name)
+    sizes = reactive.pivot_table("n", "evaluations", "problem")
+    for other, style in zip(sizes.columns.drop(name), ("--", ":"), strict=True):
+        ax.plot(sizes[other], style, color="0.5", linewidth=1, label=other)
+    ax.set(ylabel="pairs per comparison", ylim=(1.9, 1.1 * sizes.max(axis=None)))
+    drawing.legend(loc="outside upper center", ncols=3, frameon=False)
+    return f"The sample size goes from {sizes[name].iloc[0]:.1f} to {sizes[name].iloc[-1]:.1f}."
+
+
+def _show(number: int, subject: str, design: Design, alt: str) -> None:
+    caption = f"**Figure {number}.** {subject}. Means of {design.source}, with 95% bands."
+    figure(f"figure_{number:02}", caption, alt)
 
 
 def function_figure(table: pd.DataFrame, number: int, design: Design) -> None:
     """Show one of Figures 1 to 8."""
     name = FUNCTIONS[number - 1]
-    ranking = _two_views(table[table["problem"] == name], "true value of the best point")
-    caption = f"**Figure {number}.** {name} noise, step 1. {design.caption}."
-    figure(f"figure_{number:02}", caption, f"Five falling curves, and two leads. {ranking}.")
-
-
-def _sample_sizes(table: pd.DataFrame, name: str) -> str:
-    """Draw Reactive's sample size at one step, with the other steps behind it."""
-    reactive = table[(table["policy"] == "Reactive") & (table["evaluations"] > 0)]
-    ax = plots.bands(reactive[reactive["problem"] == name], "n", plt.subplots(figsize=(8, 3))[1])
-    ax.lines[0].set_label(name)
-    sizes = reactive.pivot_table("n", "evaluations", "problem")
-    for other, style in zip(sizes.columns.drop(name), ("--", ":"), strict=True):
-        ax.plot(sizes[other], style, color="0.5", linewidth=1, label=other)
-    ax.set(ylabel="pairs per comparison", ylim=(2, 1.2 * sizes.max(axis=None)))
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    return f"The sample size goes from {sizes[name].iloc[0]:.1f} to {sizes[name].iloc[-1]:.1f}."
+    ax = plt.subplots(figsize=(6, 3.3))[1]
+    rows = table[(table["problem"] == name) & (table["policy"] != PAIRED)]
+    ranking = _curves(rows, ax, maximize=False)
+    ax.set(title=f"{name} noise", ylabel="true value (lower is better)")
+    _show(number, f"{name} noise, step 1", design, f"Five falling curves. {ranking}.")
 
 
 def hotel_figure(table: pd.DataFrame, number: int, design: Design) -> None:
     """Show one of Figures 9 to 14."""
     name = STEPS[(number - 9) // 2]
-    if number in HOTEL_FIGURES:
-        ranking = _two_views(table[table["problem"] == name], "revenue of the best policy", True)
-        what, alt = "Revenue", f"Five rising curves, and three leads. {ranking}."
-    else:
-        what, alt = "Reactive's sample size", _sample_sizes(table, name)
-    caption = f"**Figure {number}.** {what} on the hotel, {name}. {design.caption}."
-    figure(f"figure_{number:02}", caption, alt)
+    if number not in paper.HOTEL_FIGURES:
+        alt = _sample_sizes(table, name)
+        _show(number, f"Reactive's sample size on the hotel, {name}", design, alt)
+        return
+    whole, close = plt.subplots(2, figsize=(6, 5.4), height_ratios=(3, 2))[1]
+    rows = table[table["problem"] == name]
+    ranking = _curves(rows, whole, maximize=True)
+    whole.set(title=f"Hotel, {name}", ylabel="revenue (higher is better)")
+    _close_up(rows, close)
+    _show(number, f"Revenue on the hotel, {name}", design, f"Rising curves. {ranking}.")
+
+
+def _dots(leads: dict[str, dict[str, pd.Series]], colours: list[str]) -> None:
+    """Draw `leads[rival][problem]`, with a row for each of the paper's settings."""
+    settings = STEPS + FUNCTIONS
+    drawing, ax = plt.subplots(figsize=(6, 5.2))
+    offsets = np.linspace(-0.22, 0.22, len(leads))
+    for rival, offset, colour, marker in zip(leads, offsets, colours, "osD", strict=True):
+        means, widths = zip(*map(margin, leads[rival].values()), strict=True)
+        places = [settings.index(problem) + offset for problem in leads[rival]]
+        ax.errorbar(means, places, xerr=widths, fmt=marker, color=colour, ms=5, label=rival)
+    for place in range(0, len(settings), 2):
+        ax.axhspan(place - 0.5, place + 0.5, color="0.95", zorder=0)
+    ax.axvline(0, color="k", linewidth=1)
+    ax.set_xscale("symlog", linthresh=1, linscale=0.6)
+    ax.set_xlim(1.5 * min(ax.dataLim.x0, -0.3), 1.5 * max(ax.dataLim.x1, 1))
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    ax.set_yticks(range(len(settings)), [paper.title(name) for name in settings])
+    ax.set(xlabel="Reactive's lead at the end (%)", ylim=(len(settings) - 0.5, -0.5))
+    ax.grid(axis="y", visible=False)
+    drawing.legend(loc="outside upper center", ncols=3, frameon=False, handletextpad=0.2)
+
+
+def ssm_leads(ends: pd.DataFrame) -> None:
+    """Draw Reactive's lead over SSM, with and without shared seeds, with 95% intervals."""
+    leads = {
+        f"over {rival}": {problem: lead(ends, problem, rival) for problem in STEPS + FUNCTIONS}
+        for rival in ("SSM", PAIRED)
+    }
+    leads[f"the same, ρ = {paper.CORRELATION}"] = {
+        problem: lead(ends, correlated, PAIRED)
+        for problem, correlated in zip(FUNCTIONS, paper.CORRELATED, strict=True)
+    }
+    _dots(leads, [plots.COLOURS["SSM"], plots.COLOURS[PAIRED], "0.45"])
 
 
 def forest(ends: pd.DataFrame) -> None:
-    """Draw Reactive's lead over each rival in each of the paper's settings, with 95% intervals."""
-    drawing, grid = plt.subplots(2, 4, figsize=(8, 5.2), sharey="row", height_ratios=(8, 3.3))
-    for axes, problems in zip(grid, (FUNCTIONS, STEPS), strict=True):
-        for ax, rival in zip(axes, RIVALS, strict=True):
-            ax.axvline(0, color="k", linewidth=1)
-            for place, problem in enumerate(problems):
-                leads = lead(ends, problem, rival)
-                (mean, width), (colour, marker) = margin(leads), _LOOKS[side(leads, *_LOOKS)]
-                ax.errorbar(mean, place, xerr=width, color=colour, marker=marker, markersize=5)
-            ax.set(title=f"over {rival}", ylim=(len(problems) - 0.5, -0.5))
-            ax.margins(x=0.1)
-            ax.xaxis.set_major_locator(MaxNLocator(3, steps=(1, 2, 5, 10)))
-        names = [f"Hotel, {name}" if name in STEPS else name for name in problems]
-        axes[0].set_yticks(range(len(names)), names)
-    keys = [plt.Line2D([], [], color=colour, marker=marker) for colour, marker in _LOOKS.values()]
-    drawing.legend(keys, _LOOKS, loc="outside upper center", ncols=3, frameon=False)
-    drawing.supxlabel("Reactive's lead at the end of a search (%)", fontsize="medium")
+    """Draw Reactive's lead over each fixed size, with 95% intervals."""
+    leads = {
+        f"over {size}": {problem: lead(ends, problem, size) for problem in STEPS + FUNCTIONS}
+        for size in FIXED
+    }
+    _dots(leads, [plots.COLOURS[size] for size in FIXED])

@@ -24,10 +24,11 @@ def _probabilities(name: str, values: object) -> None:
         checks.probability(name, value)
 
 
+_SEARCHES = ("runs", "hotel_runs")
 _RULES: dict[str, Callable[[str, Any], None]] = {
     **dict.fromkeys(("alpha", "beta"), checks.probability),
     **dict.fromkeys(("delta", "noise"), checks.non_negative),
-    **dict.fromkeys(("runs", "hotel_runs"), partial(checks.whole, least=2)),
+    **dict.fromkeys(_SEARCHES, partial(checks.whole, least=2)),
     **dict.fromkeys(("budget", "hotel_budget"), partial(checks.whole, least=100)),
     **dict.fromkeys(("capacity", "horizon"), partial(checks.whole, least=1)),
     **dict.fromkeys(("output", "table"), _path),
@@ -50,6 +51,8 @@ def check(declared: list[str], injected: list[str], values: dict[str, Any]) -> N
                 f"unknown parameter {name!r}.{guess} This chapter takes: {', '.join(declared)}"
             )
     for name in declared:
+        if name in _SEARCHES and values[name] is None and name not in injected:
+            continue  # the chapter's own default, which draws on the record
         if isinstance(values[name], str) and re.fullmatch(r"[\d.]+e-?\d+", values[name]):
             raise ValueError(f"{name}={values[name]!r} arrived as text: write it as a decimal")
         _RULES[name](name, values[name])

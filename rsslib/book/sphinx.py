@@ -32,7 +32,7 @@ def library_key(package: Path = _PACKAGE) -> str:
     versions = sorted({f"{d.name}=={d.version}" for d in distributions()})
     digest = hashlib.sha256(repr(versions).encode())
     for path in sorted(package.rglob("*")):
-        if path.suffix in (".py", ".csv", ".json"):
+        if path.suffix in (".py", ".csv", ".json", ".gz"):
             digest.update(path.name.encode() + path.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -74,7 +74,8 @@ def _prepare(app: Sphinx) -> None:
 def _execute_light_chapters(app: Sphinx, env: Any, docnames: list[str]) -> None:
     """Run them two at a time. The others fill all cores, and share results, so they take turns."""
     folder, paths = app.config.executed_folder, [Path(env.doc2path(d)) for d in docnames]
-    light = [p for p in paths if p.suffix == ".ipynb" and p.stem not in app.config.paper_scale]
+    heavy = app.config.chapter_parameters
+    light = [p for p in paths if p.suffix == ".ipynb" and p.stem not in heavy]
     logging.getLogger(__name__).info("executing %d chapters, or reusing them", len(light))
     Parallel(2, batch_size=1)(delayed(executed)(path, {}, folder) for path in light)
 

@@ -71,6 +71,10 @@ def read_table(
 ) -> pd.DataFrame:
     """Read and check a hotel's daily statistics.
 
+    A file can be as a spreadsheet saved it: UTF-8, UTF-16 or cp1252, with semicolons and decimal
+    commas, a title row, blank rows, and most spellings of dates. Anything that could be read two
+    ways is refused.
+
     Parameters
     ----------
     source : pandas.DataFrame or path of a CSV file
