@@ -182,7 +182,7 @@ def main(*arguments):
         outcomes = Parallel(-1)(delayed(attempt)(name, optimizer, s) for s in range(SEARCHES))
         row = {"problem": name, "optimizer": optimizer, "budget": problem.statement.budget}
         row |= {"package": f"{package} {version(package)}", "hardware": hardware()}
-        row["start"], row["start_overshoot"] = problem.score(problem.x0)
+        row |= {"limits": len(problem.limits), "start": problem.score(problem.x0)[0]}
         columns = zip(("values", "overshoots", "claims"), np.transpose(outcomes), strict=True)
         row |= {column: " ".join(f"{n:.6g}" for n in numbers) for column, numbers in columns}
         save("constrained", pd.DataFrame([row]), key=("problem", "optimizer"))

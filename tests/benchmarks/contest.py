@@ -12,11 +12,12 @@ from joblib import Parallel, delayed
 
 from rsslib.benchmarks import griewank, rastrigin, rosenbrock
 
-from .peers import OPTIMIZERS
+from .peers import NAIVE, OPTIMIZERS
 from .report import chosen, hardware, save
 from .simopt_problems import FIRST_FOUR, SOLVERS, SimOptProblem
 
-RUNS, SLOW_RUNS, BUDGET, DIM = 20, 5, 5000, 10
+RUNS, BUDGET, DIM = 20, 5000, 10
+FEWER_RUNS = dict.fromkeys(["Optuna + WilcoxonPruner", "pycma, frozen", *NAIVE], 5)
 NOISES = {
     "10%": {"noise": 0.1},
     "40%": {"noise": 0.4},
@@ -68,7 +69,7 @@ def on_simopt(name, optimizer, run):
 
 def cell(suite, problem, optimizer, attempt):
     package = "simoptlib" if optimizer in SOLVERS else OPTIMIZERS[optimizer][1]
-    runs = range(SLOW_RUNS if package == "optuna" else RUNS)
+    runs = range(FEWER_RUNS.get(optimizer, RUNS))
     outcomes = Parallel(-1)(delayed(attempt)(optimizer, run) for run in runs)
     starts, values, budgets, seconds = np.transpose(outcomes)
     return {
