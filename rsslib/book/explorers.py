@@ -209,7 +209,10 @@ def _stop(rule: SSM | Reactive, differences: np.ndarray) -> tuple[int, str]:
     decision = replay(rule, differences)
     if decision.reason == "budget":
         return decision.n, f"is still undecided after {decision.n:,} pairs"
-    return decision.n, f"{'accepts' if decision.accept else 'rejects'} after {decision.n:,} pairs"
+    text = f"{'accepts' if decision.accept else 'rejects'} after {decision.n:,} pairs"
+    if decision.reason == "indifferent":
+        text += ", in the zone"
+    return decision.n, text
 
 
 def triangle_frame(alpha: float, beta: float, delta: float, gap: float, seed: int) -> Frame:
