@@ -5,6 +5,7 @@ from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -158,6 +159,9 @@ def study_intervals(
     size = (6, 0.6 + len(panels) * (0.8 + 0.24 * len(table)))
     figure, axes = plt.subplots(len(panels), figsize=size, layout="constrained", squeeze=False)
     table = table.assign(place=range(len(table)))
+    is_central = (
+        table["verdict"].isin(["best", "leads", "tie"]) | (table["place"] == 0)
+    ).to_numpy()
     for ax, (label, (middle, low, high)) in zip(axes.flat, panels.items(), strict=True):
         if middle == "gain":
             ax.axvline(0, color="0.6", linewidth=1)
@@ -168,6 +172,7 @@ def study_intervals(
         ax.set_yticks(table["place"], map(literal, table.index))
         ax.set(xlabel=literal(label), ylim=(len(table) - 0.5, -0.5))
         ax.locator_params(axis="x", nbins=5)
+        _leave_out_the_far(ax, table[[middle, low, high]].to_numpy(), is_central)
     shown = f", {len(table)} of {count:,} scenarios" if count > len(table) else ""
     figure.legend(
         *axes[0, 0].get_legend_handles_labels(),
@@ -177,3 +182,26 @@ def study_intervals(
         title=f"{100 * confidence:.10g}% intervals{shown}",
     )
     return figure
+
+
+def _leave_out_the_far(ax: Axes, intervals: np.ndarray, is_central: np.ndarray) -> None:
+    """Keep the baseline and the best legible. A mean far from them is written at the edge."""
+    known = np.isfinite(intervals).all(axis=1)
+    central = intervals[is_central & known]
+    if is_central.sum() < 2 or not (central.size and np.ptp(central)):
+        return
+    reach = 3 * np.ptp(central)
+    is_near = abs(intervals[:, 0] - central.mean()) <= reach
+    near = intervals[known & is_near].clip(central.min() - reach, central.max() + reach)
+    ax.set_xlim(near.min() - np.ptp(near) / 20, near.max() + np.ptp(near) / 20)
+    for place in np.flatnonzero(known & ~is_near):
+        mean = intervals[place, 0]
+        is_right, text = mean > central.mean(), f"{float(f'{mean:.4g}'):,.12g}"
+        ax.text(
+            0.99 if is_right else 0.01,
+            float(place),
+            f"{text} →" if is_right else f"← {text}",
+            transform=ax.get_yaxis_transform(),
+            ha="right" if is_right else "left",
+            va="center",
+        )

@@ -23,7 +23,7 @@ _STRICTNESS = 12  # calibrated on a best scenario that leads all others by just 
 _MANY_LOOKS = 25  # testing after every round, for thousands of runs, multiplies a risk by this
 _BATCH_SHARE = 0.05  # of the runs so far; so the rounds, and own time a run, grow only slowly
 _BATCH = (16, 128)  # the range of the least batch, which is three runs for each scenario
-_AIM = 0.8  # with no tolerance, a round works towards this share of the one reached
+_AIM = 0.5  # with no tolerance, a round works towards this share of the one reached
 
 
 class Rule(Selection, ABC):

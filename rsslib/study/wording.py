@@ -165,7 +165,8 @@ class Wording:
         return ""
 
     def _ties(self) -> str:
-        ties = np.flatnonzero(self.study.table["verdict"] == "tie").tolist()
+        table = self.study.table.reset_index(drop=True)
+        ties = list(table[table["verdict"] == "tie"].sort_values("gain", ascending=False).index)
         if not ties:
             return ""
         return f"Within the tolerance, it is a tie with {self._names(ties)}."

@@ -1,7 +1,7 @@
 """`compare` and `estimate` against sim-tools, Kim and Nelson's KN and a fixed number of runs.
 
 Every method meets the same runs. Each study puts the scenarios in another order, so that the
-baseline is any of them. The arguments choose methods and groups of sets, whose rows are redone.
+baseline is any of them. The arguments choose methods, groups or sets, whose rows are redone.
 """
 
 import time
@@ -23,7 +23,7 @@ from .report import chosen, hardware, save
 BUDGET = 50_000  # for every method; one that reaches it answers with its leader
 FIRST_STAGE = 30  # of the peers, which do better with it than with their defaults
 ALPHA = 0.05
-STUDIES = {"standard": 200, "report": 200, "drawn": 30, "mean": 400}
+STUDIES = {"standard": 200, "report": 200, "drawn": 30, "mean": 200}
 SLOW_STUDIES = 50  # at most, for sim-tools
 
 
@@ -212,13 +212,15 @@ def sets_of(group):
     return getattr(scenario_sets, group)()
 
 
-def record(group, name):
+def record(group, name, titles):
     methods, score = (ESTIMATORS, measure) if group == "mean" else (PICKERS, pick)
     is_slow = name.startswith("sim-tools")
     if name not in methods or (is_slow and group == "drawn"):
         return
     studies = min(STUDIES[group], SLOW_STUDIES) if is_slow else STUDIES[group]
     for title, scenarios in sets_of(group).items():
+        if titles and title not in titles:
+            continue
         made = [score(methods[name], Runs(title, scenarios, study)) for study in range(studies)]
         table = pd.DataFrame(made).astype(float)
         row = {"group": group, "set": title, "method": name, "studies": studies}
@@ -257,7 +259,8 @@ def own_cost(count, limits):
 def main(*names):
     warnings.simplefilter("ignore")
     methods, groups = list(PICKERS | ESTIMATORS), [*STUDIES, "size"]
-    chosen(names, methods + groups)
+    titles = set(names) - {*methods, *groups}
+    chosen(titles, [*scenario_sets.standard(), *scenario_sets.REPORT])
     for group in chosen([name for name in names if name in groups], groups):
         if group == "size":
             cases = [
@@ -268,4 +271,4 @@ def main(*names):
             save("study_sizes", pd.DataFrame([own_cost(*case) for case in cases]))
             continue
         for name in chosen([name for name in names if name in methods], methods):
-            record(group, name)
+            record(group, name, titles)
