@@ -32,7 +32,8 @@ def _list_parameters(notebook: NotebookNode, name: str) -> None:
     first, *injected = cells = [c for c in notebook.cells if tags & set(c.metadata.get("tags", []))]
     statements = ast.parse("\n".join(cell.source for cell in cells)).body
     values = dict(ast.unparse(statement).split(" = ", 1) for statement in statements)
-    listed = ", ".join(f"`{key}={value}`" for key, value in values.items() if value != "''")
+    given = [f"`{key}={value}`" for key, value in values.items() if value not in ("''", "None")]
+    listed = ", ".join(given)
     note = nbformat.v4.new_markdown_cell(
         f"```{{container}} rss-origin\nMade from {{download}}`{name}.ipynb` with {listed}. "
         f"Open it with `make lab PAGE={name}`, or [change them in batch](batch.ipynb).\n```"
