@@ -53,7 +53,9 @@ class Decision:
         for n, (one, other) in enumerate(sign * pairs, start=1):
             test = [nan] * 4
             if n > 1:
-                t = stats.paired_t(gains[:n])
+                spread = gains[:n].std(ddof=1)
+                is_rounding = spread <= 4 * stats.ROUNDING * np.abs(pairs[:n]).max()
+                t = stats.t_ratio(gains[:n].mean(), 0 if is_rounding else spread, n)
                 effect = t / sqrt(n)
                 test = [t, stats.p_value(effect, n), stats.beta_approx(effect, n, alpha)]
                 test.append(stats.planned_n(effect, n, alpha, beta))

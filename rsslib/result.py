@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
 from math import floor, isnan, log10, nan
@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .intervals import Interval, of_two_values, why_too_narrow
+from .intervals import Interval
 from .running.evaluation import Failure
-from .running.simulator import COLUMNS
-from .search.base import Comparison, SearchState
-from .stats import ROUNDING, mean_interval
+from .running.outputs import with_outputs
+from .running.simulator import COLUMNS, Evaluation
+from .search.base import Comparison
+from .stats import ROUNDING
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NO_RUNS = np.empty(0)
 _EQUAL = "equal runs cannot show a rare event"
 _ENDINGS = {
-    "out of time": "out of time: max_time ended the search, and x is its best point so far",
+    "out of time": "out of time: max_time ended the search before its budget was spent",
     "interrupted": "interrupted: x is the best point so far",
 }
 
@@ -47,6 +47,13 @@ class Result:
     gain, gain_interval
         How much better `x` is than `x0` (positive is better) and a 95% interval, from pairs of
         validation runs. 0 if `x` is `x0`; NaN without `x0` or validation.
+    outputs : pandas.DataFrame
+        A row per output, from the validation runs: ``mean``, ``low`` and ``high`` (a 95%
+        interval), the same at `x0` as ``x0_mean``, ``x0_low`` and ``x0_high``, its ``limit``, and
+        a ``verdict``: ``"kept"`` if the whole interval is within the limit, ``"broken"`` if none
+        of it is, and otherwise ``"undecided"``.
+    is_feasible : bool
+        Whether every limit has the verdict ``"kept"``. If not, `x` is only the nearest miss.
     n_validation, n_pairs : int
         Validation runs behind `fun`, and pairs behind `gain`.
     nfev : int
@@ -81,8 +88,15 @@ class Result:
     gain_interval: Interval = (nan, nan)
     n_pairs: int = 0
     warnings: tuple[str, ...] = ()
+    outputs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    is_feasible: bool = True
     _is_x0: bool = False
+    _x_in_words: str = ""
+    _x0_breaks: tuple[str, ...] = ()  # the outputs whose means at x0 are beyond their limits
     _runs: Sequence[tuple[Any, ...]] = ()  # the fields of an `Evaluation`
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"outputs": pd.DataFrame()} | state)  # older pickles have no outputs
 
     @property
     def interrupted(self) -> bool:
@@ -101,14 +115,18 @@ class Result:
 
     @cached_property
     def evaluations(self) -> pd.DataFrame:
-        """A row per run, with each setting (or x0, x1, …), seed, value, error and validation."""
-        points = [run[0] for run in self._runs]
+        """A row per run, with each setting (or x0, x1, …), seed, value, error and validation.
+
+        If the simulator has several outputs, each has a column too.
+        """
+        runs = [Evaluation(*run) for run in self._runs]
+        points = [run.x for run in runs]
         if isinstance(self.x, dict):
             columns = {name: _column([x[name] for x in points]) for name in self.x}
         else:
             columns = {f"x{i}": _column([x[i] for x in points]) for i in range(len(self.x))}
         outcomes = pd.DataFrame([run[1:5] for run in self._runs], columns=COLUMNS)
-        return pd.DataFrame(columns).join(outcomes)
+        return with_outputs(pd.DataFrame(columns).join(outcomes), [run.outputs for run in runs])
 
     def plot(self) -> "Figure":
         """Draw the progress of the search above its sample sizes, and return the figure."""
@@ -121,12 +139,11 @@ class Result:
         return figure
 
     def _summary(self) -> dict[str, str]:
-        if isinstance(self.x, dict):
-            shown = (f"{v:.5g}" if isinstance(v, float) else repr(v) for v in self.x.values())
-            rows = {"x": ", ".join(map("{}={}".format, self.x, shown))}
-        else:
-            rows = {"x": np.array2string(self.x, 200, precision=4, separator=", ", threshold=20)}
-        fun, low, high = _rounded(self.fun, *self.interval)
+        rows = {}
+        if not self.is_feasible:
+            rows["answer"] = "none: nothing was shown to keep the limits, and x only comes nearest"
+        rows["x"] = self._x_in_words or str(self.x)
+        fun, low, high = rounded(self.fun, *self.interval)
         if isnan(self.fun):
             rows["mean"] = "unknown: x has not been run"
         elif isnan(self.stderr):
@@ -142,6 +159,13 @@ class Result:
             rows["gain over x0"] = "none: nothing was shown to beat x0, so x0 comes back"
         elif self.n_pairs:
             rows["gain over x0"] = self._gain_in_words()
+        if self._x0_breaks and not self._is_x0:
+            rows["x0"] = f"was left, since it breaks the limit on {' and '.join(self._x0_breaks)}"
+        if self.n_validation and len(self.outputs):  # the first is the objective
+            others = self.outputs[
+                (self.outputs["limit"] != "") | (np.arange(len(self.outputs)) > 0)
+            ]
+            rows |= {f"mean of {name}": _output_in_words(row) for name, row in others.iterrows()}
         rows["runs"] = f"{self.nfev}, with {len(self.comparisons)} comparisons"
         if self.failures:
             first = self.failures[0].error.splitlines()[0][:80]
@@ -151,20 +175,23 @@ class Result:
         return rows | {"status": _ENDINGS.get(self.status, self.status), "seed": str(self.seed)}
 
     def _gain_in_words(self) -> str:
-        gain, low, high = _rounded(self.gain, *self.gain_interval)
+        gain, low, high = rounded(self.gain, *self.gain_interval)
         if self.n_pairs == 1:
             return f"{gain} (from one fresh pair; raise validation for an interval)"
         if low == high:
             return f"{gain} in all {self.n_pairs} fresh pairs; {_EQUAL}"
-        verdict = "; x0 is better" if self.gain_interval[1] < 0 else ""
+        verdict = "; x0 is better" if self.gain_interval[1] < 0 and not self._x0_breaks else ""
         return f"{gain} (95% interval {low} to {high}, from {self.n_pairs} fresh pairs){verdict}"
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name:>12}: {text}" for name, text in self._summary().items())
+        rows = self._summary()
+        width = max(12, *map(len, rows))
+        return "\n".join(f"{name:>{width}}: {text}" for name, text in rows.items())
 
     def _repr_html_(self) -> str:
         rows = (
-            f'<tr><th scope="row">{name}</th><td style="text-align:left">{escape(text)}</td></tr>'
+            f'<tr><th scope="row">{escape(name)}</th>'
+            f'<td style="text-align:left">{escape(text)}</td></tr>'
             for name, text in self._summary().items()
         )
         return f'<table class="dataframe tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
@@ -172,62 +199,21 @@ class Result:
 
 def _column(values: list[Any]) -> pd.Series:
     """Labels of mixed kinds stay as they are: pandas would turn None into NaN, and 1 into 1.0."""
-    return pd.Series(values, dtype=object if len(set(map(type, values))) > 1 else None)
+    column = pd.Series(np.fromiter(values, object, len(values)), dtype=object)
+    return column if len(set(map(type, values))) > 1 else column.infer_objects()
 
 
-def _rounded(mean: float, low: float, high: float) -> list[str]:
+def _output_in_words(row: pd.Series) -> str:
+    mean, low, high = rounded(row["mean"], row["low"], row["high"])
+    text = mean if low == high or isnan(row["low"]) else f"{mean} (95% interval {low} to {high})"
+    if not isnan(row["x0_mean"]):
+        text += f"; {rounded(row['x0_mean'], row['x0_low'], row['x0_high'])[0]} at x0"
+    return f"{text}; limit {row['limit']}: {row['verdict']}" if row["limit"] else text
+
+
+def rounded(mean: float, low: float, high: float) -> list[str]:
     """With enough digits to show the interval beside a large mean, but not its rounding error."""
     digits = 6
     if high - low > 1e3 * ROUNDING * abs(mean) > 0:
         digits = max(3, 2 + floor(log10(abs(mean))) - floor(log10((high - low) / 4)))
     return [f"{float(f'{value:.{digits}g}'):.15g}" for value in (mean, low, high)]
-
-
-def summarize(
-    run: SearchState, status: str, values: np.ndarray = _NO_RUNS, at_start: np.ndarray = _NO_RUNS
-) -> Result:
-    """The result of a search, from its answer's validation `values` and x0's on the same seeds."""
-    settings, simulator = run.box.settings, run.simulator
-    runs = simulator.log
-    gains = run.samples.sign * (values[: len(at_start)] - at_start)
-    values, gains = values[~np.isnan(values)], gains[~np.isnan(gains)]
-    (fun, stderr, interval), (gain, _, gain_interval) = mean_interval(values), mean_interval(gains)
-    seen, warnings = {value for _, _, value, error, *_ in runs if error is None}, []
-    if len(seen) == 1 and len(runs) > 1 and run.box.size > 1 and status == "finished":
-        warnings.append(
-            f"every run that worked gave {min(seen):g}, so the search had nothing to go by. Give "
-            "an x0 that does better, or grade the penalty by how far a run is from working"
-        )
-    if len(seen) == 2 or seen in ({0}, {1}):
-        interval, gain_interval = of_two_values(values, gains, seen if len(seen) == 2 else {0, 1})
-    elif doubt := why_too_narrow(values, gains, simulator.seed_watch.has_varied):
-        warnings.append(
-            f"{doubt}, so a 95% interval covers less often than it says. Raise validation"
-        )
-    is_named = isinstance(settings(run.start.config), dict)
-    is_x0 = run.has_x0 and run.best is run.start and status in ("finished", "stopped")
-    if is_x0 and len(values):
-        gain, gain_interval = 0.0, (0.0, 0.0)
-    if not len(values):
-        fun = run.own_mean()
-    if isnan(fun) and run.comparisons:
-        fun = run.comparisons[-1].mean
-    return Result(
-        x=settings(run.best.config.copy()),
-        fun=fun,
-        stderr=stderr,
-        interval=interval,
-        n_validation=len(values),
-        nfev=simulator.nfev,
-        seed=run.samples.seeds.seed,
-        status=status,
-        failures=simulator.failures,
-        start=settings(run.start.config),
-        comparisons=run.comparisons,
-        gain=gain,
-        gain_interval=gain_interval,
-        n_pairs=len(gains),
-        warnings=tuple(warnings),
-        _is_x0=is_x0,
-        _runs=[(settings(run[0]), *run[1:]) for run in runs] if is_named else runs,
-    )

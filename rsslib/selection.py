@@ -23,10 +23,15 @@ _SHOWN = 0.05  # a claim is shown once the chance that it is false is so small
 
 
 class Selection:
-    """A race among `count` candidates. A `favourite` leads until a rival is shown to beat it."""
+    """A race among `count` candidates.
 
-    def __init__(self, count: int, limits: Limits, favourite: int | None = None) -> None:
-        self.limits, self.favourite = limits, favourite
+    A `favourite` leads until a rival is shown to beat it, and by more in all than its `head_start`.
+    """
+
+    def __init__(
+        self, count: int, limits: Limits, favourite: int | None = None, head_start: float = 0.0
+    ) -> None:
+        self.limits, self.favourite, self.head_start = limits, favourite, head_start
         self.runs = [np.empty((0, 1 + len(limits))) for _ in range(count)]
         self.add({})
 
@@ -78,6 +83,7 @@ class Selection:
                 candidate
                 for candidate in field
                 if self.keeps(candidate) * self.beats(candidate, self.favourite) > 1 - _SHOWN
+                and self.gains(candidate, self.favourite).sum() > self.head_start
             ] or [self.favourite]
         return self.best_of(field)
 

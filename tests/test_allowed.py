@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rsslib import Choice, Log
+from rsslib import RLS, Choice, Log, maximize, minimize
 from rsslib.space import space_of
+
+from .helpers import z
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -144,3 +146,25 @@ def test_shares_with_a_fixed_total_are_told_to_normalise(x0):
 def test_a_bad_rule_gets_a_clear_error(bounds, rule, message):
     with pytest.raises((TypeError, ValueError), match=message):
         space_of(bounds, allowed=rule).draw(np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_rls_runs_nothing_outside_the_rule(name):
+    bounds, rule, x0 = RULES[name]
+    seen = []
+
+    def simulate(x, seed):
+        seen.append(x)
+        return np.random.default_rng([seed, *repr(x).encode()]).normal()
+
+    minimize(simulate, bounds, 150, x0=x0, seed=0, search=RLS(), allowed=rule, validation=0)
+    assert len(seen) == 150 and all(map(rule, seen))
+
+
+def test_rls_follows_the_edge_of_a_rule():
+    def mean(x):
+        return np.arange(1, 7) @ np.sqrt(x)
+
+    options = {"seed": 0, "search": RLS(), "allowed": lambda x: x.sum() <= 100}
+    result = maximize(lambda x, seed: mean(x) + z(seed), [(0, 100)] * 6, 300, **options)
+    assert mean(result.x) > 94  # the best is 95.4, and an even split gives 85.7

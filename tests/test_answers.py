@@ -9,8 +9,9 @@ from scipy import stats
 
 import rsslib
 from rsslib import ResultWarning, intervals, maximize, minimize
+from rsslib.search.base import Proposal
 
-from .benchmarks import skewed
+from .benchmarks import skewed, textbook
 from .helpers import BOX, SEARCHES, Recorded, bowl, bowl_mean, margin, noise, z
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsslib.ResultWarning")
@@ -25,6 +26,22 @@ def test_the_default_lowers_a_skewed_mean(problem):
     assert stats.ttest_1samp(values, problem.mean(ends[0].start), alternative="less").pvalue < 0.05
 
 
+@pytest.mark.parametrize("x0", [None, [350]])
+def test_the_stock_problem_is_solved_where_most_runs_favour_too_little(x0):
+    problem = textbook.stock_example(0)
+    ends = [minimize(problem, problem.bounds, 300, x0=x0, seed=seed).x for seed in range(10)]
+    assert max(map(problem.mean, ends)) < 1.5 * problem.least
+    assert sum(x[0] == 350 for x in ends) / 10 < 0.15 + margin(0.15, 10)
+
+
+def test_the_runs_overrule_a_model_that_is_wrong(monkeypatch):
+    def propose(walk):
+        return Proposal([np.array([-4.0, 4.0]), np.array([2.0, 2.0])], is_sure=True)
+
+    monkeypatch.setattr("rsslib.search.surrogate.search._ModelWalk.propose", propose)
+    assert minimize(bowl, BOX, 100, seed=0).x.tolist() == [2, 2]
+
+
 def test_a_start_that_is_best_comes_back_and_the_summary_says_so():
     ends = [minimize(bowl, BOX, 60, x0=[2, 2], seed=seed) for seed in range(20)]
     kept = [result for result in ends if result.x.tolist() == [2, 2]]
@@ -33,10 +50,10 @@ def test_a_start_that_is_best_comes_back_and_the_summary_says_so():
     assert "x0 comes back" in repr(kept[0])
 
 
-def test_a_plain_gain_costs_a_short_run_off():
+def test_the_final_is_the_last_row_and_takes_a_small_part_of_the_budget():
     history = minimize(bowl, BOX, 400, x0=[-4, -4], seed=0).history
     assert history.iloc[-1][["reason", "accept"]].tolist() == ["run-off", True]
-    assert history["n"].iloc[-1] < 10
+    assert history["nfev"].iloc[-1] - history["nfev"].iloc[-2] < 400 / 8
 
 
 @pytest.mark.parametrize("search", SEARCHES)

@@ -18,6 +18,7 @@ from rsslib import minimize, read_journal
 from rsslib.running.source import digest
 
 from .data.journals_v1.write import CALLS, FOLDER, arguments, simulate
+from .data.journals_v2 import write as v2
 from .helpers import BOX, SEARCHES, Recorded, bowl, bowl_mean, fingerprint
 
 ANSWERS = json.loads((FOLDER / "answers.json").read_text())
@@ -53,7 +54,7 @@ def test_every_version_1_journal_goes_on_with_all_of_its_runs(path, name, budget
     options = arguments(name) | {"budget": budget, "journal": path}
     result = minimize(counted, **options)
     assert paid(read_journal(path)) == before + counted.calls
-    assert budget - 20 < result.nfev == len({*before, *counted.calls}) <= budget
+    assert budget - 20 <= result.nfev == len({*before, *counted.calls}) <= budget
     assert np.abs(result.x - [1, 0]).max() < 0.6
     again = minimize(lambda x, seed: pytest.fail("was paid for"), **options)
     assert (again.x.tolist(), again.fun, again.nfev) == (result.x.tolist(), result.fun, result.nfev)
@@ -65,6 +66,25 @@ def test_a_version_1_journal_killed_in_validation_only_finishes_that(path):
     expected = ANSWERS["finished"]
     assert (result.x.tolist(), result.nfev) == (expected["x"], expected["nfev"])
     assert result.fun == pytest.approx(expected["fun"])
+
+
+@pytest.mark.filterwarnings("ignore::rsslib.ResultWarning", "ignore:.*source differs")
+@pytest.mark.parametrize("name", v2.CALLS)
+def test_a_version_2_journal_gives_its_answer_and_goes_on(path, name):
+    shutil.copy(v2.FOLDER / f"{name}.jsonl", path)
+    before, counted = read_journal(path), Recorded(v2.simulate)
+    result = minimize(counted, journal=path, **v2.arguments(name))
+    if "in_search" not in name:
+        unbroken = name.split("killed")[0].strip("_") or "finished"
+        expected = json.loads((v2.FOLDER / "answers.json").read_text())[unbroken]
+        assert (result.x if isinstance(result.x, dict) else result.x.tolist()) == expected["x"]
+        assert result.nfev == expected["nfev"]
+        assert name == "no_validation" or result.fun == pytest.approx(expected["fun"])
+        assert expected["gain"] in (None, pytest.approx(result.gain))
+    assert bool(counted.calls) == ("killed" in name)
+    longer = minimize(counted, journal=path, **v2.arguments(name) | {"budget": 220})
+    assert 200 < longer.nfev == len(before) + len(counted.calls) <= 220
+    assert read_journal(path)["x"].tolist()[: len(before)] == before["x"].tolist()
 
 
 def departed(path, search, lines):

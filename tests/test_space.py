@@ -196,3 +196,28 @@ def test_a_lead_that_the_race_has_shown_survives_the_run_off():
     space, x0 = {"rule": ["old", "new"]}, {"rule": "old"}
     answers = [minimize(simulate, space, 400, x0=x0, seed=seed).x for seed in range(20)]
     assert answers == [{"rule": "new"}] * 20
+
+
+@pytest.mark.parametrize(
+    ("bounds", "x0"),
+    [
+        ([range(2)] * 3, [1, 1, 1]),
+        ([Log(1, 100), range(0, 30, 10)], [3, 20]),
+        ({"v": [range(1, 9)] * 3, "size": [64, 128, 256], "rule": "fifo", "f": sum}, None),
+        ({"v": [(0, 1), Log(1, 9)], "f": sum, "table": np.eye(3)}, {"v": [1, 3]}),
+    ],
+)
+def test_the_result_and_the_journal_hold_what_the_simulator_got(bounds, x0, tmp_path):
+    seen = []
+
+    def simulate(x, seed):
+        seen.append(list(x["v"] if isinstance(x, dict) else x))
+        return sum(seen[-1]) + z(seed)
+
+    options = {"x0": x0, "seed": 0, "journal": tmp_path / "run.jsonl"}
+    result = minimize(simulate, bounds, 60, **options)
+    table = result.evaluations
+    rows = table["v"] if isinstance(bounds, dict) else table.filter(regex=r"^x\d").to_numpy()
+    assert [list(row) for row in rows] == seen
+    assert repr(minimize(simulate, bounds, 60, **options)) == repr(result)
+    assert len(seen) == result.nfev

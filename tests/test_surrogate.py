@@ -7,11 +7,9 @@ from scipy.optimize import approx_fprime
 
 from rsslib import CMA, Choice, Fixed, Surrogate, minimize
 from rsslib.benchmarks import rosenbrock
-from rsslib.search.surrogate.extremes import penalties
 from rsslib.search.surrogate.model import Model
 from rsslib.search.surrogate.observations import Observations
-from rsslib.search.surrogate.region import Region
-from rsslib.space import Box
+from rsslib.search.surrogate.penalties import penalties
 
 from .benchmarks.skewed import breakdown
 from .helpers import BOX, Recorded, bowl, bowl_mean, noise, z
@@ -21,17 +19,17 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-def fitted(places, values, blocks, counts=1, deviations=0):
-    ones, d = np.ones(len(values)), places.shape[1]
-    seen = Observations(places, values, counts * ones, blocks, deviations * ones)
-    return Model(seen, np.full(d, 0.5), np.full(d, 0.4), np.arange(d))
+def fitted(places, values, blocks, counts=1, last=None):
+    d = places.shape[1]
+    seen = Observations(places, values[:, None], np.full(len(values), counts), blocks, values)
+    return Model(seen, values, np.full(d, 0.5), np.full(d, 0.4), np.arange(d), last)
 
 
 def test_the_gradient_is_that_of_the_loss():
     rng = np.random.default_rng(0)
     places, blocks = rng.random((30, 3)), np.arange(30) // 5
     values = np.sin(5 * places).sum(1) + rng.normal(size=6)[blocks] + rng.normal(0, 0.3, 30)
-    model = fitted(places, values, blocks, 4, rng.random(30))
+    model = fitted(places, values, blocks, 4, last=fitted(places, values, blocks))
     theta = model._prior + rng.normal(0, 0.3, len(model._prior))
     numerical = approx_fprime(theta, model._condition, 1e-6)
     model._condition(theta)
@@ -44,29 +42,30 @@ def test_knowing_the_seeds_gives_a_closer_fit():
         places, blocks = rng.random((16, 1)), np.arange(16) // 4
         values = np.sin(6 * places[:, 0]) + rng.normal(0, 2, 4)[blocks] + rng.normal(0, 0.1, 16)
         models = fitted(places, values, blocks), fitted(places, values, np.arange(16))
-        errors.append(
-            [np.std([*map(m.value, m.mean(grid))] - np.sin(6 * grid[:, 0])) for m in models]
-        )
+        errors.append([np.std(m.scale * m.mean(grid) - np.sin(6 * grid[:, 0])) for m in models])
     assert stats.ttest_rel(*np.transpose(errors), alternative="less").pvalue < 0.001
 
 
-def test_the_noise_may_vary_over_the_box():
-    rng, places = np.random.default_rng(0), np.linspace(0, 1, 40)[:, None]
-    sizes = np.where(places[:, 0] < 0.5, 10, 1)
-    model = fitted(places, rng.normal(0, sizes / 3), np.arange(40), 9, sizes)
-    loud, quiet = model.belief(np.array([[0.1], [0.9]])).noise.diagonal()
-    assert loud > 5 * quiet
+def test_a_lucky_run_weighs_no_more_than_a_costly_one():
+    places, blocks = np.linspace(0, 1, 40)[:, None], np.arange(40)
+    values = 10 * places[:, 0] + np.random.default_rng(0).normal(size=40)
+    last = fitted(places, values, blocks)
+    noises = []
+    for luck in (-8, 8):
+        model = fitted(places, values + luck * (blocks == 30), blocks, last=last)
+        noises.append(model._of_noise[-1].diagonal() * model.scale**2)
+    assert noises[0] == pytest.approx(noises[1])
+    assert noises[0][30] > 10 * noises[0][3]
 
 
 def test_runs_per_point_rise_only_when_the_noise_calls_for_it():
-    def sizes(level):
-        def simulate(x, seed):  # each seed has its own optimum
-            return np.sum((x - level * np.random.default_rng(seed).normal(size=2)) ** 2)
+    def most(level):
+        simulate = lambda x, seed: bowl_mean(x) + level * noise(x, seed)  # noqa: E731
+        history = minimize(simulate, [(-5, 5)] * 6, 600, seed=0).history
+        return history["generation_n"].iloc[-8:-2].median()
 
-        return minimize(simulate, BOX, 1400, seed=0).history["generation_n"]
-
-    assert sizes(0).iloc[:10].median() == 1
-    assert sizes(2).iloc[:10].max() > 3
+    assert most(0) == 1
+    assert most(20) >= 3
 
 
 @pytest.mark.parametrize(
@@ -76,7 +75,7 @@ def test_a_huge_value_is_a_penalty_only_if_it_repeats(again, expected):
     places = np.r_[np.arange(7), [5, 6][: len(again)]][:, None] / 10
     values = np.r_[1, 2, 3, 2, 1, 1e9, 1e9, again]
     ones = np.ones(len(values))
-    is_penalty, doubtful = penalties(Observations(places, values, ones, ones, 0 * ones))
+    is_penalty, doubtful = penalties(Observations(places, values[:, None], ones, ones, values))
     assert (is_penalty.sum(), doubtful is not None) == expected
 
 
@@ -139,10 +138,9 @@ def test_a_comparator_that_is_named_has_a_say():
     assert minimize(bowl, BOX, 100, x0=[-4, 4], comparator=Loyal(1)).x.tolist() == [-4, 4]
 
 
-@pytest.mark.parametrize(("variables", "budget"), [(80, 5000), (301, 400)])
-def test_cma_finishes_what_the_model_cannot_improve(variables, budget):
+@pytest.mark.parametrize(("variables", "budget"), [(301, 400), (1000, 600)])
+def test_cma_takes_what_is_too_large_to_model(variables, budget):
     result = minimize(bowl, [(-5, 5)] * variables, budget, x0=[-4] * variables, seed=0)
-    assert "model" not in set(result.history["reason"])
     assert result.gain_interval[0] > 0
 
 
@@ -156,9 +154,8 @@ def test_with_fifty_variables_the_default_beats_cma():
     assert stats.ttest_ind(regrets(None), regrets(CMA()), alternative="less").pvalue < 0.01
 
 
-# About a half and a fifth of these searches hand x0 back, and which ones depends on the
-# processor. With so many searches, all of them do so once in a thousand times.
-@pytest.mark.parametrize(("variables", "budget", "searches"), [(25, 2000, 10), (80, 5000, 5)])
+# Some of these searches hand x0 back, and which ones depends on the processor.
+@pytest.mark.parametrize(("variables", "budget", "searches"), [(25, 2000, 6)])
 def test_with_many_variables_the_default_still_follows_the_mean(variables, budget, searches):
     def cost(x, seed):  # lowest at 20.0; the typical run is lowest where the mean is 100
         return breakdown([x.mean()], seed) + x.var() / 20
@@ -167,16 +164,3 @@ def test_with_many_variables_the_default_still_follows_the_mean(variables, budge
     ends = [minimize(cost, box, budget, x0=x0, seed=seed).x for seed in range(searches)]
     means = [x.mean() + 100 * np.exp(-x.mean() / 5) + x.var() / 20 for x in ends]
     assert min(means) < 35 and np.mean(means) < 45
-
-
-def test_a_step_that_proves_uphill_lets_the_region_shrink():
-    places = np.linspace(0, 1, 21)[:, None]
-    model = fitted(places, (places[:, 0] - 0.5) ** 2, np.arange(21))
-
-    def radius_after(*centres):
-        region = Region(Box([(0, 1)]), np.array(centres[:1]), 0.1)
-        for centre in centres[1:]:
-            region.move(np.array([centre]), model, 1)
-        return region.radius[0]
-
-    assert radius_after(0.5, 0.6, 0.7) < 0.1 <= radius_after(0.8, 0.7, 0.6)

@@ -98,7 +98,7 @@ def check_signature(simulate: Simulate) -> None:
 def evaluate(simulate: Simulate, x: Any, seed: int) -> Outcome:
     """Run the simulator once, on its own copy of `x`."""
     try:
-        value = simulate(_copied(x), seed)
+        value = simulate(copied(x), seed)
         if not isinstance(value, float) and (named := _named(value)):
             return _as_outputs(named, x, seed)
         number = float(value) if isinstance(value, float) else _as_number(value)
@@ -109,14 +109,14 @@ def evaluate(simulate: Simulate, x: Any, seed: int) -> Outcome:
     return Failure(x, seed, f"returned {reprlib.repr(value)}")
 
 
-def _copied(x: Any) -> Any:
+def copied(x: Any) -> Any:
     """Arrays, and the lists and dicts that hold settings, which a simulator might change."""
     if isinstance(x, np.ndarray):
         return x.copy()
     if type(x) is dict:
-        return {name: _copied(value) for name, value in x.items()}
+        return {name: copied(value) for name, value in x.items()}
     if type(x) is list:
-        return [_copied(item) for item in x]
+        return [copied(item) for item in x]
     return x.copy() if isinstance(x, dict) else x
 
 

@@ -59,4 +59,5 @@ class Outputs:
 def with_outputs(table: pd.DataFrame, outputs: Sequence[dict[str, float] | None]) -> pd.DataFrame:
     """`table` with a column for each output. A name that is taken gets " (output)" added."""
     columns = pd.DataFrame([row or {} for row in outputs], index=table.index)
-    return table.join(columns, rsuffix=" (output)") if len(columns.columns) else table
+    names = [f"{name} (output)" if name in table else name for name in columns]
+    return pd.concat([table, columns.set_axis(names, axis=1)], axis=1) if names else table

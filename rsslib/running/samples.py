@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .seeds import FRESH, SHARED, VALIDATION, Seeds
-from .simulator import Job, Simulator
+from .simulator import Evaluation, Job, Simulator
 
 _FLOAT, _MINUS_ZERO = np.dtype(float), np.float64(-0.0).tobytes()
 
@@ -184,20 +184,18 @@ class Samples:
         row = {key: index for index, key in enumerate(distinct)}
         return scores[[row[key] for key in keys]]
 
-    def validate(self, *targets: tuple[int, Sample]) -> list[np.ndarray]:
-        """Values of each sample on its first n seeds that no search ever sees; NaN if missing."""
-        known = self.simulator.validated
+    def validate(self, *targets: tuple[int, Sample]) -> None:
+        """Run each sample on its first n seeds that no search ever sees."""
         seeds = [self.seeds.at(VALIDATION, index) for index in range(max(n for n, _ in targets))]
         jobs = [
             (sample.key, sample.config, seed)
             for index, seed in enumerate(seeds)
             for n, sample in targets
-            if index < n and (sample.key, seed) not in known
+            if index < n and (sample.key, seed) not in self.simulator.validated
         ]
         self.simulator.run(jobs[: self.remaining], validation=True)
-        return [
-            np.array(
-                [known[k].value if (k := (sample.key, s)) in known else nan for s in seeds[:n]]
-            )
-            for n, sample in targets
-        ]
+
+    def validation_runs(self, n: int, sample: Sample) -> list[Evaluation]:
+        """Those of these runs that have been made."""
+        keys = ((sample.key, self.seeds.at(VALIDATION, index)) for index in range(n))
+        return [self.simulator.validated[key] for key in keys if key in self.simulator.validated]

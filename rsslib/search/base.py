@@ -14,6 +14,8 @@ from threadpoolctl import ThreadpoolController
 
 from ..comparators import Comparator
 from ..judge import Decision, decide, verdict
+from ..limits import Limits
+from ..running.evaluation import copied
 from ..running.samples import Sample, Samples, key_of
 from ..space import Box
 
@@ -33,9 +35,9 @@ class Comparison(NamedTuple):
         The point put forward, and the best point after the decision.
     accept, n, reason
         As in `Decision`. More reasons come from the searches: ``"model"`` for a step of
-        `Surrogate`, ``"run-off"`` for the answer against `x0`, ``"race"`` for a round among all
-        the points of a small space, and ``"newer"`` for a close call that `CMA` settles. With a
-        callback, ``"sampling"`` rows report between decisions, except under `RLS`.
+        `Surrogate` or `CMA`, ``"race"`` for a round among all the points of a small space, and
+        ``"run-off"`` for the final, whose `accept` is false if the start won. With a callback,
+        ``"sampling"`` rows report between decisions, except under `RLS`.
     mean : float
         The search's own estimate of the mean at `x`, which selection flatters.
     generation_n : int
@@ -52,14 +54,6 @@ class Comparison(NamedTuple):
     generation_n: int
 
 
-class Lead(NamedTuple):
-    """What a model believes of the best point's lead over the start."""
-
-    gain: float
-    stderr: float
-    noise: float  # standard deviation of the difference on one seed
-
-
 class Stopped(Exception):
     """The callback asked for the search to end."""
 
@@ -72,20 +66,18 @@ class SearchState:
         samples: Samples,
         comparator: Comparator,
         box: Box,
+        limits: Limits,
         x0: np.ndarray | None,
         callback: Callable[[Comparison], object] | None,
     ) -> None:
-        self.samples, self.box, self.callback = samples, box, callback
-        self.simulator, self.comparator, self._learnt = (
-            samples.simulator,
-            comparator,
-            comparator.start(),
-        )
+        self.samples, self.simulator, self.callback = samples, samples.simulator, callback
+        self.box, self.limits = box, limits
+        self.comparator, self._learnt = comparator, comparator.start()
         self.rng, self.has_x0 = samples.seeds.search_rng(), x0 is not None
         self.start = self.best = samples.of(box.draw(self.rng) if x0 is None else x0)
         self.comparisons: list[Comparison] = []
-        self.generation_n = 0
-        self.lead: Lead | None = None
+        self.generation_n = self.batch = 0  # runs of each point in the latest batch, and in all
+        self.validation = 0  # runs that will have to show the limits kept
         if recent := self._recent_scores():  # inherited from a journal
             spread = np.std([score for scores in recent.values() for score in scores])
             self.best = max(recent, key=lambda s: fmean(recent[s]) - spread / len(recent[s]) ** 0.5)
@@ -142,7 +134,7 @@ class SearchState:
         self.comparisons.append(row)
         if self.callback:
             try:
-                stop = self.callback(row._replace(candidate=tried.copy(), x=x.copy()))
+                stop = self.callback(row._replace(candidate=copied(tried), x=copied(x)))
             except StopIteration:
                 stop = True
             if stop is True or stop is np.True_:  # not any truthy value: file.write returns one
@@ -159,7 +151,8 @@ class SearchState:
                 self.record(self.best, False, 0, "sampling", last.mean if last else nan)
 
         listeners = self.simulator.listeners
-        listeners += [report] if is_wanted and self.callback else []
+        if is_wanted and self.callback:
+            listeners.append(report)
         try:
             yield
         finally:
@@ -167,15 +160,57 @@ class SearchState:
                 listeners.remove(report)
 
 
+class Proposal(NamedTuple):
+    """The points that a search puts forward for the final, its favourite first."""
+
+    points: list[np.ndarray]
+    is_sure: bool = False  # whether the search's own runs show that the favourite beats the start
+    surprise: float = 0.0  # the furthest that a run near the favourite fell from its mean
+
+
+class Walk(ABC):
+    """One search under way."""
+
+    state: SearchState
+
+    @abstractmethod
+    def advance(self) -> None:
+        """Spend the runs that remain. It is called again whenever the budget has been raised."""
+
+    def propose(self) -> Proposal:
+        """The finalists, as things stand."""
+        return Proposal([self.state.best.config])
+
+
 class Search(ABC):
     """A strategy for proposing points. It holds settings only, so calls can share it."""
 
-    holds_start = False  # whether its answer must win a run-off against x0
-    reports_between_comparisons = True
+    has_final = True  # whether its answer is chosen among finalists, on fresh seeds
+    holds_start = False  # whether x0 gets validation runs of its own, and not half of the answer's
+
+    def check(self, box: Box, limits: Limits) -> None:
+        """Refuse a problem that this search cannot take."""
+        if limits:
+            raise ValueError(
+                f"search={self!r} cannot keep limits on {list(limits.names)}: leave search out"
+            )
+
+    def batch_size(self, budget: int) -> float:
+        """How many workers it can keep busy, if a setting of its own can raise that."""
+        return np.inf
 
     @abstractmethod
-    def explore(self, state: SearchState) -> Iterator[None]:
-        """Spend the budget and yield; go on from there each time the budget has been raised."""
+    def begin(self, state: SearchState) -> Walk:
+        """Start a search from `state`."""
+
+
+def check_size(box: Box, most: int, cure: str) -> None:
+    """Refuse a space that has more than `most` free numbers and labels."""
+    if len(box.owner) > most:
+        raise ValueError(
+            f"the space has {len(box.owner):,} numbers and labels, and the limit is {most:,}: "
+            f"fix some of them, or {cure}"
+        )
 
 
 @contextmanager

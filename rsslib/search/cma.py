@@ -1,20 +1,18 @@
-"""CMA-ES from the `cmaes` package, with restarts and a comparator that guards its answer."""
+"""CMA-ES from the `cmaes` package, with restarts."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from math import log
 
-import numpy as np
-
 from .. import checks
-from ..running.samples import Sample
-from .base import Search, SearchState
+from ..limits import Limits
+from ..space import Box
+from .base import Proposal, Search, SearchState, Walk, check_size
 from .descent import Descent
-from .race import is_small, race_all
-from .rls import RLS
+from .race import RaceOfAll, is_small
 
-_FIRST_STEP, _FINEST_STEP = 0.25, 0.001  # of each range
-_PATIENCE = 8  # generations in which to beat x0, before starting from it with a smaller step
+_FIRST_STEP = 0.25  # of each range
+MOST_COORDINATES = 10_000  # numbers and labels; the book measures time and memory up to here
+_FINALISTS = 3  # descents whose centres go to the final
 
 
 @dataclass(frozen=True)
@@ -22,10 +20,10 @@ class CMA(Search):
     """Learn the shape of the landscape, with as many runs a point as the noise calls for.
 
     The points of a generation share their seeds, and a quadratic fitted to recent generations
-    steadies their ranking. From time to time the centre of the search challenges the best point
-    before the comparator. A descent that has converged restarts with twice the population. One that
-    cannot beat `x0` restarts there with a smaller step. A space with few enough points is raced
-    whole instead. It goes by ranks, so under skewed noise it follows the typical run, not the mean.
+    steadies their ranking. A descent that has converged restarts with twice the population. At the
+    end the centres of the best descents, and `x0`, meet on fresh shared seeds. A space with few
+    enough points is raced whole instead. It goes by ranks, so under skewed noise it follows the
+    typical run, not the mean. It cannot keep `limits`.
 
     Parameters
     ----------
@@ -40,57 +38,47 @@ class CMA(Search):
         if self.population is not None:
             checks.whole("population", self.population, 4)
 
-    def explore(self, state: SearchState) -> Iterator[None]:
-        if is_small(state):
-            yield from race_all(state)
-        box, samples, budget = state.box, state.samples, state.samples.budget
-        usual = 4 + int(3 * log(len(box.owner)))
-        population = self.population or min(2 * usual, max(usual, samples.remaining // 50))
-        reserve = state.comparator.least_runs + 6  # for the last challenge
-        if samples.remaining < 2 * population + reserve:  # too little for evolution to begin
-            yield from RLS().explore(state)
-        start, spread = state.best.config, state.recent_spread()
+    def check(self, box: Box, limits: Limits) -> None:
+        super().check(box, limits)
+        check_size(box, MOST_COORDINATES, "pass search=rsslib.RLS()")
+
+    def begin(self, state: SearchState) -> Walk:
+        return RaceOfAll(state) if is_small(state) else Evolution(state, self.population)
+
+
+class Evolution(Walk):
+    """Descents of CMA-ES, one after another. Each leaves its centre as a finalist."""
+
+    def __init__(self, state: SearchState, population: int | None = None) -> None:
+        self.state, spread = state, state.recent_spread()
+        usual = 4 + int(3 * log(len(state.box.owner)))
+        self.population = population or min(2 * usual, max(usual, state.samples.remaining // 50))
         step = _FIRST_STEP if spread is None else min(_FIRST_STEP, float(spread.mean()))
-        while True:
-            descent = Descent(state, start, population, step)
-            offered: set[Sample] = set()
-            due, began = 0.0, state.simulator.nfev
-            is_too_wide = False
-            while not (descent.is_over or is_too_wide):
-                while samples.remaining < population + reserve:
-                    yield
-                descent.step(samples.remaining - reserve)
-                is_last = descent.is_over or samples.remaining < population + reserve
-                if descent.leader is not None and (is_last or state.simulator.nfev >= due):
-                    if not _offer(state, descent.centre(), offered):
-                        _offer(state, descent.leader, offered)
-                    due = state.simulator.nfev + min(state.simulator.nfev, samples.budget / 20)
-                    is_long = state.simulator.nfev - began > max(
-                        _PATIENCE * population, budget / 10
-                    )
-                    is_unbeaten = state.has_x0 and state.best is state.start
-                    is_too_wide = is_long and is_unbeaten and step > _FINEST_STEP
-            if is_too_wide:  # the box may be far larger than the basin of x0
-                start, step = state.start.config, step / 10
-                continue
-            if descent.leader is not None and 2 * population <= samples.remaining / 20:
-                population *= 2
-            start, step = box.draw(state.rng), _FIRST_STEP
+        self.descents = [Descent(state, state.best.config, self.population, step)]
 
+    def advance(self) -> None:
+        state, samples = self.state, self.state.samples
+        while samples.remaining >= self.population:
+            descent = self.descents[-1]
+            descent.step(samples.remaining)
+            if descent.leader is not None and descent is self._ranked()[0]:
+                centre = samples.of(descent.centre())
+                mean = samples.sign * descent.level
+                state.record(centre, centre is not state.best, state.generation_n, "model", mean)
+            if descent.is_over:
+                if descent.leader is not None and 2 * self.population <= samples.remaining / 20:
+                    self.population *= 2
+                start = state.box.draw(state.rng)
+                self.descents.append(Descent(state, start, self.population, _FIRST_STEP))
 
-def _offer(state: SearchState, x: np.ndarray, offered: set[Sample]) -> bool:
-    """Let `x` challenge the best point, on a small allowance. Say whether `x` works."""
-    candidate, has_worked = state.samples.of(x), bool(state.best.scores)
-    is_sequel = state.best in offered
-    offered.add(candidate)
-    if candidate is state.best:
-        return True
-    allowance = state.comparator.least_runs + max(16, state.samples.budget // 250)
-    decision = state.duel(candidate, state.best, allowance)
-    accept, reason = decision.accept, decision.reason
-    if reason == "failed" and has_worked and not is_sequel:
-        accept = False  # one bad run does not unseat a point that has worked
-    elif is_sequel and decision.n and not accept and reason in ("indifferent", "n_max", "budget"):
-        accept, reason = True, "newer"  # whole generations stand behind a later centre
-    state.record(candidate, accept, decision.n, reason)
-    return decision.n > 0 and not candidate.failed
+    def _ranked(self) -> list[Descent]:
+        """The descents in which some point has worked, the best first."""
+        working = [descent for descent in self.descents if descent.leader is not None]
+        return sorted(working, key=lambda descent: -descent.level)
+
+    def propose(self) -> Proposal:
+        if not (ranked := self._ranked()):
+            return super().propose()
+        points = [descent.centre() for descent in ranked[:_FINALISTS]]
+        assert ranked[0].leader is not None
+        return Proposal([*points, ranked[0].leader], is_sure=True)

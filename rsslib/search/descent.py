@@ -11,6 +11,7 @@ _EDGE = 0.05  # share of each range over which the fold bends
 _WIDEST_STEP = 1 / 3
 _RELIABILITY = 0.5  # share of the variance of ranks that should be signal
 _GENERATIONS = 10  # a descent, for each variable; a larger sample is never worth having fewer
+_MOST_COUPLED = 100  # variables; beyond, learning how they interact costs too much time and data
 _LABEL_LEAD = 0.1  # of the starting label's gene over the middle, so that the others get tried
 
 
@@ -59,33 +60,36 @@ class Descent:
 
     def __init__(self, state: SearchState, start: np.ndarray, population: int, step: float) -> None:
         self.state, self.population, box = state, population, state.box
-        mean = box.to_unit(start)
+        self._start, mean = start, box.to_unit(start)
         mean = np.where(box.unordered[box.owner], 0.5 + _LABEL_LEAD * (2 * mean - 1), mean)
         seed = int(state.rng.integers(2**31))
-        self._strategy = cmaes.CMA(mean, step, seed=seed, population_size=population)
+        kind = cmaes.CMA if len(mean) <= _MOST_COUPLED else cmaes.SepCMA
+        self._strategy = kind(mean, step, seed=seed, population_size=population)
         self._size, self._quadratic = SampleSize(), Quadratic(len(mean), population)
         self._means: list[np.ndarray] = []
         self._weights: list[int] = []
         self._failures_in_a_row = self._purse = 0
         self.leader: np.ndarray | None = None  # the best point of the last generation that worked
+        self.level = -np.inf  # the mean score of that generation
         self.is_over = False
 
     def _point(self, y: np.ndarray) -> np.ndarray:
-        return self.state.box.from_unit(fold(y))
+        box = self.state.box
+        return box.pull(box.from_unit(fold(y)), self._start if self.leader is None else self.leader)
 
     @one_thread()
     def _draw(self) -> np.ndarray:
         """A generation, reined in: folded from much wider than the box, it would be uniform."""
-        mean = self._strategy.mean
+        mean = self._strategy._mean
         steps = np.array([self._strategy.ask() for _ in range(self.population)]) - mean
         return mean + steps / np.maximum(1, np.sqrt((steps**2).mean(axis=0)) / _WIDEST_STEP)
 
     def step(self, allowance: int) -> None:
         """Run one generation, at no more than `allowance` runs."""
-        samples = self.state.samples
+        samples, box = self.state.samples, self.state.box
         n = self.state.generation_n = min(self._size.n, allowance // self.population)
         genes = self._draw()
-        points = self._point(genes)
+        points = np.array([self._point(y) for y in genes]) if box.has_rule else self._point(genes)
         scores = samples.survey(list(points), samples.new_seeds(n))
         scores = scores[:, ~np.isnan(scores).all(axis=0)]  # a seed that sinks all says nothing
         failed = np.isnan(scores).any(axis=1)
@@ -104,8 +108,8 @@ class Descent:
             order = np.lexsort((-merit, failed))
             self._strategy.tell([(genes[index], rank) for rank, index in enumerate(order)])
             self.is_over = not is_moving or self._strategy.should_stop()
-        self.leader = points[order[0]]
-        self._means.append(self._strategy.mean.copy())
+        self.leader, self.level = points[order[0]], np.nanmean(means)
+        self._means.append(self._strategy._mean.copy())
         self._weights.append(n)
 
     def centre(self) -> np.ndarray:

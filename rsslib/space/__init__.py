@@ -3,6 +3,5 @@
 from .box import Box
 from .domains import Choice, Log
 from .reading import space_of
-from .reading import space_of as Space
 
-__all__ = ["Box", "Choice", "Log", "Space", "space_of"]
+__all__ = ["Box", "Choice", "Log", "space_of"]

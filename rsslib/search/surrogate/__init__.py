@@ -1,5 +1,5 @@
 """A search that follows a model of the simulator's mean."""
 
-from .search import Surrogate, Walk
+from .search import Surrogate
 
-__all__ = ["Surrogate", "Walk"]
+__all__ = ["Surrogate"]

@@ -7,30 +7,20 @@ from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 JITTER = 1e-9  # of the diagonal, so that repeated and noiseless points can be factored
-_WALL = 0.01, 0.05  # gaps to a bound: within the first a wall stops rising, at the second it is 1
+_BUMP, _WOBBLE = 0.3, 2.0  # radii over which the mean's bumps, and a seed's effect, fade
+_WALL = 0.01  # share of a range from its bound, within which a wall stops rising
 
 
 class Features(NamedTuple):
     """Places as the kernels take them."""
 
     z: np.ndarray  # in radii from the centre
-    slope: np.ndarray  # the same, and a round bowl
-    squares: np.ndarray
-    walls: np.ndarray  # the nearness of each bound, less the centre's, and of all together
-
-
-def features(z: np.ndarray, walls: np.ndarray) -> Features:
-    """The terms of the trends."""
-    squares = z * z
-    bowl = squares.sum(1, keepdims=True) / z.shape[1] ** 0.5
-    return Features(
-        z, np.hstack([z, bowl]), squares, np.hstack([walls, walls.sum(1, keepdims=True)])
-    )
+    walls: np.ndarray  # the nearness of each bound, less the centre's
 
 
 def nearness(places: np.ndarray) -> np.ndarray:
     """For each bound, a term like the 1/x with which costs soar as a rate or a capacity ends."""
-    return _WALL[1] / (np.abs(np.concatenate([places, 1 - places], axis=-1)) + _WALL[0])
+    return _WALL / (np.abs(np.concatenate([places, 1 - places], axis=-1)) + _WALL)
 
 
 def matern(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,10 +36,24 @@ def matern(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return r, near
 
 
-def trends(one: Features, other: Features) -> list[np.ndarray]:
-    """Kernels of a slope with a round bowl, of each square, of all products, and of walls."""
-    inner, *parts = ((a / one.z.shape[1]) @ b.T for a, b in zip(one, other, strict=True))
-    return [parts[0], parts[1], inner * inner, parts[2]]
+def of_mean(one: Features, other: Features) -> list[np.ndarray]:
+    """Kernels of a slope with a round bowl, of each square, of all products, walls and bumps."""
+    d = one.z.shape[1]
+    squares = one.z**2, other.z**2
+    inner = (one.z / d) @ other.z.T
+    bowl = np.outer(squares[0].sum(1), squares[1].sum(1)) / d**2
+    walls = one.walls @ other.walls.T + np.outer(one.walls.sum(1), other.walls.sum(1))
+    parts = [inner + bowl, (squares[0] / d) @ squares[1].T, inner * inner, walls / d]
+    return [*parts, _rough(one, other, _BUMP)]
+
+
+def wobble(here: Features) -> np.ndarray:
+    """The kernel of one seed's effect. It is rough, since a rare event may set in at any place."""
+    return _rough(here, here, _WOBBLE)
+
+
+def _rough(one: Features, other: Features, length: float) -> np.ndarray:
+    return np.exp(-np.minimum(cdist(one.z, other.z) / (length * one.z.shape[1] ** 0.5), 50))
 
 
 def inverse_root(matrix: np.ndarray) -> tuple[np.ndarray, float]:

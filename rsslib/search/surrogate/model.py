@@ -1,60 +1,48 @@
-"""A Gaussian process for the mean of a simulator, which knows which runs shared their seeds.
+"""A Gaussian process for the mean of one output, which knows which runs shared their seeds.
 
 An observation is the sum of
-  the mean:      a quadratic and walls at the bounds, plus a Matérn process for the rest;
-  its seeds:     a shift and a smooth wobble, both shared by all points on those seeds;
-  its own noise: a constant part, plus a part that grows with the height above the best point.
-Each part has a size, fitted with the length scales by maximum posterior density.
+  the mean:      a quadratic, walls at the bounds, a smooth Matérn process, and bumps;
+  its seeds:     a shift and a wobble, both shared by all points on those seeds;
+  its own noise: a constant part, and one that grows with the height that the last model expected.
+So a run is weighed by where it was made, and not by how it came out. Each part has a size, fitted
+with the length scales by maximum posterior density.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .kernels import JITTER, Features, features, inverse_root, matern, nearness, trends
+from . import kernels
+from .kernels import JITTER, Features
 from .observations import Observations
 
-# The log of each part's standard deviation, in units of the spread of the values, is normal.
-_PRIORS = {  # centre, width
-    "matern": (-0.7, 1.5),
-    "slope": (-0.5, 1.5),
-    "squares": (-1.0, 1.5),
-    "products": (-1.0, 1.5),
-    "walls": (-1.5, 2.0),
-    "shift": (-1.5, 2.0),
-    "wobble": (-2.0, 2.0),
-    "noise": (-1.5, 2.0),
-    "growth": (-2.0, 1.0),  # a share of the height, so it has no unit
+# The log of each part's size, as a share of the values' spread, is normal about one of these.
+_USUAL, _SMALL, _RARE = -0.7, -1.7, -3.0
+_CENTRES = {
+    "matern": _USUAL,
+    "slope": _USUAL,
+    "squares": _USUAL,
+    "products": _USUAL,
+    "walls": 0.7,  # a wall is felt only close to its bound, so it must be high
+    "bumps": _RARE,
+    "shift": _SMALL,
+    "wobble": _SMALL,
+    "noise": _SMALL,
+    "growth": _SMALL,  # a share of the height, so it has no unit
 }
-_CENTRES, _WIDTHS = np.transpose(list(_PRIORS.values()))
-_LENGTH = 0.6  # expected length scale, in diagonals of the region
-_LENGTH_WIDTHS = 0.7, 0.5  # of its log: for all variables together, and for each on its own
+_WIDTH, _LENGTH_WIDTH = 1.6, 0.6  # of those logs, and of the length scales'
+_LENGTH = 1.2  # expected length scale, in radii, for each √variables
 _LEVEL = 10.0  # prior variance of the constant
-_ROUGH = 0.06  # share of the wobble's variance that is not smooth, as at a kink or a step
 _LEAST_SCALE = 0.03  # of the range of the values, for when most of them are nearly equal
-_SURPRISE = 3  # a point is far lower than predicted if its height is this many times smaller
-_NEIGHBOURHOOD = 0.3  # radii, for each variable, over which the spread of runs is pooled
-_BORROWED = 20  # runs' worth of the window's spread that each place starts from
-_QUIETEST = 0.02  # least share of the window's variance, since a rare event may yet turn up
-_ITERATIONS, _SETTLED = 20, 0.3  # a fit ends there, or once a step promises so little log density
-
-
-class Fit(NamedTuple):
-    """What one fit hands to the next: lengths in units of the box, sizes in those of `scale`."""
-
-    log_lengths: np.ndarray
-    log_sizes: np.ndarray
-    scale: float
+_SETTLED = 0.3  # a fit ends once a step promises so little log density
 
 
 class Belief(NamedTuple):
-    """What the model knows of some places."""
+    """What a model knows of some places."""
 
     mean: np.ndarray
     covariance: np.ndarray
     noise: np.ndarray  # the covariance of their runs on one new seed
-    # The covariance of the means with runs on the latest seed, and that among those runs.
-    on_latest_seed: tuple[np.ndarray, np.ndarray] | None
 
     def doubt(self, index: int) -> np.ndarray:
         """The standard error of each place's gap from place `index`."""
@@ -71,106 +59,73 @@ def _gap_sizes(covariance: np.ndarray, index: int) -> np.ndarray:
 
 
 class Model:
-    """The posterior near `centre`. `radius` sets the scale on which it expects things to change.
+    """The posterior of `values` near `centre`, where it expects things to change within `radius`.
 
     Coordinates with the same `owner` are the labels of one variable, and share a length scale.
+    It answers in units of its own: a value is ``offset + scale * mean``.
     """
 
     def __init__(
         self,
         seen: Observations,
+        values: np.ndarray,
         centre: np.ndarray,
         radius: np.ndarray,
         owner: np.ndarray,
-        last: Fit | None = None,
+        last: "Model | None" = None,
     ) -> None:
-        self._centre, self._radius, self._counts, self._blocks = centre, radius, *seen[2:4]
+        self._centre, self._radius, self._counts = centre, radius, seen.counts
         self._owned = (owner[:, None] == np.unique(owner)).astype(float)
         self._is_walled = np.tile(self._owned @ self._owned.sum(0) == 1, 2)
+        low, self.offset, high = np.percentile(values, [10, 50, 75])
+        spread = max(high - low, _LEAST_SCALE * np.ptp(values))
+        self.scale = spread or JITTER * abs(self.offset) or JITTER
+        self._y = (values - self.offset) / self.scale
         self._seen = self._features(seen.places)
-        self._trends = trends(self._seen, self._seen)
-        self._shared = (seen.blocks[:, None] == seen.blocks) / seen.counts
-        low, self._offset, high = np.percentile(seen.means, [10, 50, 75])
-        self._scale = max(high - low, _LEAST_SCALE * np.ptp(seen.means)) or 1.0
-        self._y = (seen.means - self._offset) / self._scale
-        self._variances = (seen.deviations / self._scale) ** 2
-        self._loud = self._loudness(self._seen.z)
-        self._wobbles = self._shared * np.outer(self._loud, self._loud)
-        k = self._owned.shape[1]
-        log_radii = np.log(radius) @ self._owned / self._owned.sum(0)
-        self._prior = np.r_[np.full(k, np.log(2 * _LENGTH * k**0.5)), _CENTRES]
-        self._precision = np.diag(np.r_[np.full(k, _LENGTH_WIDTHS[1]), _WIDTHS] ** -2.0)
-        self._precision[:k, :k] += (_LENGTH_WIDTHS[0] ** -2 / k - _LENGTH_WIDTHS[1] ** -2) / k
-        theta = self._prior
+        self._of_mean = kernels.of_mean(self._seen, self._seen)
+        heights = np.zeros(len(values))
         if last is not None:
-            rescaled = np.log(last.scale / self._scale) * (np.array(list(_PRIORS)) != "growth")
-            theta = np.r_[last.log_lengths - log_radii, last.log_sizes + rescaled]
-        self._heights = np.maximum(self._y - (low - self._offset) / self._scale, 0)
-        self._condition(theta)
-        self._expect_heights()
-        self._optimize()
-        self.fit = Fit(self._theta[:k] + log_radii, self._theta[k:], self._scale)
+            heights = last._heights(last.mean(seen.places)) * last.scale / self.scale
+        shared = (seen.blocks[:, None] == seen.blocks) / seen.counts
+        self._of_noise = [shared * part for part in self._noise_parts(self._seen, heights)]
+        self._optimize(self._first_guess(last))
+        self._floor = np.min(self._y - _weighed(self._sizes[-4:], self._of_noise) @ self._weights)
 
-    def _loudness(self, z: np.ndarray) -> np.ndarray:
-        """The spread of repeated runs near each place, as a share of that over the whole window."""
-        freedom = self._counts - 1
-        if not (overall := freedom @ self._variances / max(1, freedom.sum())):
-            return np.ones(len(z))
-        reach = _NEIGHBOURHOOD * len(self._centre)
-        weights = freedom * matern(z / reach, self._seen.z / reach)[0]
-        local = (weights @ self._variances / overall + _BORROWED) / (weights.sum(1) + _BORROWED)
-        return np.sqrt(np.maximum(local, _QUIETEST))
-
-    def _expect_heights(self) -> None:
-        """Take each point's height from the others' prediction of it, doubt included.
-
-        Going by its own value would discount the rare bad run, and so lose the mean. Only a
-        point far lower than predicted goes by its own, lest a new basin be taken for noise.
-        """
-        variances = 1 / (self._root**2).sum(axis=0)
-        predicted = self._y - self._weights * variances
-        own = self._own_noise(self._heights, self._loud) / self._counts
-        self._floor = (self._signal @ self._weights).min()
-        doubt = np.maximum(variances - own, 0)
-        expected = np.sqrt(np.maximum(predicted - self._floor, 0) ** 2 + doubt)
-        self._heights = np.minimum(expected, _SURPRISE * np.maximum(self._y - self._floor, 0))
-
-    def _own_noise(self, heights: np.ndarray, loud: np.ndarray) -> np.ndarray:
-        wobble, noise, growth = self._sizes[-3:]
-        return (_ROUGH * wobble + noise) * loud**2 + growth * heights**2
+    def _first_guess(self, last: "Model | None") -> np.ndarray:
+        """Set the prior of the log lengths and log sizes, and return the last fit in our units."""
+        k = self._k = self._owned.shape[1]
+        self._prior = np.r_[np.full(k, np.log(_LENGTH * k**0.5)), list(_CENTRES.values())]
+        widths = np.r_[np.full(k, _LENGTH_WIDTH), np.full(len(_CENTRES), _WIDTH)]
+        self._precision = np.diag(widths**-2.0)
+        if last is None:
+            return self._prior
+        stretch = np.log(last._radius / self._radius) @ self._owned / self._owned.sum(0)
+        rescale = np.full(len(_CENTRES) - 1, np.log(last.scale / self.scale))
+        return last._theta + np.r_[stretch, rescale, 0]
 
     def _condition(self, theta: np.ndarray) -> float:
         """Adopt these parameters, and return minus the log of their posterior density."""
-        reach = np.where(np.arange(len(theta)) < self._owned.shape[1], 3, 8)  # keeps it factorable
+        reach = 5 / np.sqrt(self._precision.diagonal())  # keeps the matrix factorable
         theta = self._theta = np.clip(theta, self._prior - reach, self._prior + reach)
         theta[-1] = min(theta[-1], 0)  # noise that outgrew the height would explain anything away
-        self._lengths = self._owned @ np.exp(theta[: -len(_PRIORS)])
-        self._sizes = np.exp(2 * theta[-len(_PRIORS) :])
+        self._lengths = self._owned @ np.exp(theta[: self._k])
+        self._sizes = np.exp(2 * theta[self._k :])
         scaled = self._seen.z / self._lengths
-        self._smooth, self._slope = matern(scaled, scaled)
-        self._signal = self._combined(self._smooth, self._trends)
-        shift, wobble = self._sizes[-4:-2]
-        matrix = self._signal + shift * self._shared + wobble * self._wobbles * self._smooth
-        matrix.flat[:: len(matrix) + 1] += self._own_noise(self._heights, self._loud) / self._counts
-        self._root, half_log_determinant = inverse_root(matrix)
+        self._smooth, self._slope = kernels.matern(scaled, scaled)
+        matrix = _weighed(self._sizes, [self._smooth, *self._of_mean, *self._of_noise]) + _LEVEL
+        self._root, half_log_determinant = kernels.inverse_root(matrix)
         self._weights = self._root.T @ (self._root @ self._y)
         penalty = (theta - self._prior) @ self._precision @ (theta - self._prior)
         return half_log_determinant + (self._weights @ self._y + penalty) / 2
 
-    def _combined(self, smooth: np.ndarray, parts: list[np.ndarray]) -> np.ndarray:
-        matrix = self._sizes[0] * smooth + _LEVEL
-        for size, part in zip(self._sizes[1:], parts, strict=False):
-            matrix += size * part
-        return matrix
-
-    def _optimize(self) -> None:
+    def _optimize(self, theta: np.ndarray) -> None:
         """Newton's method with the average information in place of the Hessian.
 
         It needs two or three steps from the last fit, and unlike a line search on the gradient it
         does not stall when one rare run has made that fit absurd.
         """
-        loss = self._condition(self._theta)
-        for _ in range(_ITERATIONS):
+        loss, gain = self._condition(theta), np.inf
+        while gain > _SETTLED:
             theta, (gradient, information) = self._theta, self._derivatives()
             step = np.linalg.solve(information + np.diag(np.maximum(gradient, 0)), -gradient)
             if -gradient @ step < _SETTLED:
@@ -178,22 +133,16 @@ class Model:
             for share in (1, 0.3, 0):
                 if (new := self._condition(theta + share * np.clip(step, -1.5, 1.5))) < loss:
                     break
-            if new > loss - _SETTLED:
-                return
-            loss = new
+            loss, gain = new, loss - new
 
     def _derivatives(self) -> tuple[np.ndarray, np.ndarray]:
         """The gradient of `_condition`'s value, and its average information matrix."""
         weights, scaled = self._weights, self._seen.z / self._lengths
-        inverse, slope = self._root.T @ self._root, self._slope
-        slope = slope * (self._sizes[0] + self._sizes[-3] * self._wobbles)
-        own = np.array([_ROUGH * self._loud**2, self._loud**2, self._heights**2]) / self._counts
-        parts = [self._smooth, *self._trends, self._shared, self._wobbles * self._smooth]
+        inverse, slope = self._root.T @ self._root, self._sizes[0] * self._slope
+        parts = [self._smooth, *self._of_mean, *self._of_noise]
         # For each parameter: the derivative of the matrix, times the weights and times the inverse.
-        pulls = np.array([part @ weights for part in parts] + [0 * weights] * 2)
-        traces = np.array([np.vdot(inverse, part) for part in parts] + [0] * 2)
-        pulls[-3:] += own * weights
-        traces[-3:] += own @ inverse.diagonal()
+        pulls = np.array([part @ weights for part in parts])
+        traces = np.array([np.vdot(inverse, part) for part in parts])
         weighted, both = weights[:, None] * scaled, inverse * slope
         by_length = scaled * (scaled * (slope @ weights)[:, None] - 2 * slope @ weighted)
         by_length += slope @ (weighted * scaled)
@@ -205,43 +154,41 @@ class Model:
         return gradient, whitened @ whitened.T / 2 + self._precision
 
     def _features(self, places: np.ndarray) -> Features:
-        walls = (nearness(places) - nearness(self._centre))[:, self._is_walled]
-        return features((places - self._centre) / self._radius, walls)
+        walls = kernels.nearness(places) - kernels.nearness(self._centre)
+        return Features((places - self._centre) / self._radius, walls[:, self._is_walled])
 
-    def _kernel(self, one: Features, other: Features) -> tuple[np.ndarray, np.ndarray]:
-        smooth = matern(one.z / self._lengths, other.z / self._lengths)[0]
-        return self._combined(smooth, trends(one, other)), smooth
+    def _kernel(self, one: Features, other: Features) -> np.ndarray:
+        smooth = kernels.matern(one.z / self._lengths, other.z / self._lengths)[0]
+        return _weighed(self._sizes, [smooth, *kernels.of_mean(one, other)]) + _LEVEL
+
+    def _heights(self, means: np.ndarray) -> np.ndarray:
+        return np.maximum(means - self._floor, 0)
+
+    def _noise_parts(self, here: Features, heights: np.ndarray) -> list[np.ndarray]:
+        count = len(heights)
+        return [np.ones((count, count)), kernels.wobble(here), np.eye(count), np.diag(heights**2)]
 
     def mean(self, places: np.ndarray) -> np.ndarray:
-        """The expected mean of the simulator at each place, in the units that `value` takes."""
-        return self._kernel(self._features(places), self._seen)[0] @ self._weights
+        """The expected mean of the output at each place."""
+        return self._kernel(self._features(places), self._seen) @ self._weights
 
-    def belief(self, places: np.ndarray, block: float = -1) -> Belief:
-        """All that is known of `places`. `block` marks the observations on the latest seed."""
+    def belief(self, places: np.ndarray) -> Belief:
+        """All that is known of `places`."""
         here = self._features(places)
-        cross, near = self._kernel(here, self._seen)
-        prior, smooth = self._kernel(here, here)
-        mean, (shift, wobble) = cross @ self._weights, self._sizes[-4:-2]
-        loud = self._loudness(here.z)
-        smooth, near = smooth * np.outer(loud, loud), near * np.outer(loud, self._loud)
-        own = (
-            self._own_noise(np.maximum(mean - self._floor, 0), loud)
-            + 10 * JITTER * prior.diagonal()
-        )
-        noise, explained = shift + wobble * smooth + np.diag(own), self._root @ cross.T
-        on_latest_seed = None
-        if (shares := self._blocks == block).any() and self._counts[shares].max() == 1:
-            with_seed = explained + self._root[:, shares] @ (shift + wobble * near[:, shares]).T
-            on_latest_seed = (
-                prior - explained.T @ with_seed,
-                prior + noise - with_seed.T @ with_seed,
-            )
-        return Belief(mean, prior - explained.T @ explained, noise, on_latest_seed)
+        cross, prior = self._kernel(here, self._seen), self._kernel(here, here)
+        mean, explained = cross @ self._weights, self._root @ cross.T
+        noise = _weighed(self._sizes[-4:], self._noise_parts(here, self._heights(mean)))
+        noise += np.diag(10 * JITTER * prior.diagonal())
+        return Belief(mean, prior - explained.T @ explained, noise)
 
-    def value(self, mean: float) -> float:
-        """A `mean` in the simulator's units."""
-        return float(self._offset + self._scale * mean)
+    def surprise(self) -> float:
+        """The furthest that an observation's runs fell from its mean in all, shifts apart."""
+        misses = _weighed(self._sizes[-3:], self._of_noise[-3:]) @ self._weights
+        return float(self.scale * np.max(np.abs(misses) * self._counts))
 
-    def size(self, difference: float) -> float:
-        """A difference of two `mean`s in the simulator's units."""
-        return float(self._scale * difference)
+
+def _weighed(sizes: np.ndarray, parts: list[np.ndarray]) -> np.ndarray:
+    matrix = sizes[0] * parts[0]
+    for size, part in zip(sizes[1:], parts[1:], strict=False):
+        matrix += size * part
+    return matrix
