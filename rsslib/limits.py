@@ -86,7 +86,8 @@ def mean_bounds(
 
 
 def _upper(values: np.ndarray, risk: float, surprise: float) -> float:
-    values = np.r_[values, max(values.max(), values.mean() + surprise)]
+    mean = values.mean().clip(values.min(), values.max())  # not rounded away from equal values
+    values = np.r_[values, max(values.max(), mean + surprise)]
     n, span = len(values), np.ptp(values)
     if span == 0:
         return float(values[0])

@@ -176,8 +176,9 @@ class BestOf(Rule):
         is_kept = self.seem_to_keep()[field]
         pairs = np.where(is_kept, np.minimum(counts[field], counts[leader]), counts[field])
         if self.seem_to_keep()[leader]:
-            # A rival that is ahead can only fall by its limits, which it settles on its own.
-            is_paired = is_kept | (self.leads(leader).mean[field] < tolerance)
+            # A rival that is surely ahead can only fall by its limits, and needs no more pairs.
+            is_ahead = self.leads(leader).chance_above(tolerance) > 1 - self.risk / _MANY_LOOKS
+            is_paired = is_kept | ~is_ahead[field]
             if is_paired.any():
                 field, pairs = [*field, leader], np.r_[pairs, pairs[is_paired].max()]
         step = bisect_right(
