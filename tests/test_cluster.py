@@ -240,7 +240,7 @@ def test_a_lost_scheduler_is_our_error_and_no_run_is_lost(threads, tmp_path, mom
 
 
 def test_a_cluster_that_does_not_restart_its_workers_is_not_waited_for(monkeypatch):
-    monkeypatch.setattr("rsslib.running.cluster._TO_RESTART", 0.5)
+    monkeypatch.setattr("rsslib.running.dask_tasks._TO_RESTART", 0.5)
     with local(n_workers=0) as client, joblib.parallel_config(backend="dask"):
         program = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
         options = ["--no-nanny", "--no-dashboard", "--host", "127.0.0.1", "--nthreads", "1"]

@@ -241,3 +241,22 @@ def test_the_source_is_compared_within_one_python_and_one_module(path, monkeypat
     assert not warned(simulate) and warned(paid_for)
     monkeypatch.setattr(sys.implementation, "cache_tag", "cpython-399")
     assert not warned(paid_for)
+
+
+@pytest.mark.parametrize("is_one", [False, True], ids=["compare", "estimate"])
+def test_a_study_goes_on_with_a_mended_simulator_and_reads_a_read_only_journal(
+    path, read_only, is_one
+):
+    def study(simulate, journal=path):
+        ask, what = (rsslib.estimate, 1) if is_one else (rsslib.compare, {"old": 1, "new": 2})
+        return ask(simulate, what, None, budget=60, seed=0, on_error="reject", journal=journal)
+
+    def mended(x, seed):
+        return x + seed % 7
+
+    with pytest.raises(SimulationError, match="repeat the call"):
+        study(lambda x, seed: 1 / 0)
+    path.write_bytes(SAVED["both, with no last newline"](path.read_bytes()))
+    assert study(mended).table.equals(study(mended, None).table)
+    read_only(path)
+    assert study(paid_for).table.equals(study(mended, None).table)

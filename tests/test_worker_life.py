@@ -306,6 +306,11 @@ def test_copies_of_a_generator_are_warned_of_once(tmp_path, monkeypatch, simulat
     assert seed_warnings(simulate, APART) == 1
 
 
+def test_copies_that_begin_in_step_are_warned_of_once_they_part():
+    simulate = own(lambda rng, seed: rng.normal(), np.random.default_rng(0))
+    assert seed_warnings(simulate, [*SHARED, (5, 6)]) == 1
+
+
 @pytest.mark.parametrize("seeds", [APART, SHARED], ids=["apart", "shared"])
 def test_a_generator_that_follows_the_seed_or_builds_fixed_data_is_no_alarm(seeds):
     def simulate(x, seed):
@@ -315,3 +320,25 @@ def test_a_generator_that_follows_the_seed_or_builds_fixed_data_is_no_alarm(seed
 
     reseeded, fixed, unused = np.random.RandomState(0), random.Random(0), np.random.default_rng(0)
     assert seed_warnings(simulate, seeds) == 0
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda simulate: minimize(simulate, BOX, 40, search=rsslib.RLS(), workers=2),
+        lambda simulate: rsslib.compare(simulate, {"old": 1, "new": 2}, None, budget=40, workers=2),
+        lambda simulate: rsslib.estimate(simulate, 1, None, budget=40, workers=2),
+    ],
+    ids=["minimize", "compare", "estimate"],
+)
+def test_every_call_warns_of_copies(tmp_path, ask):
+    def simulate(x, seed):
+        (tmp_path / str(os.getpid())).touch()
+        while len(list(tmp_path.iterdir())) < 2:  # or the first to start might make every run
+            time.sleep(0.01)
+        time.sleep(0.05 if os.getpid() == min(int(p.name) for p in tmp_path.iterdir()) else 0.02)
+        return rng.normal()
+
+    rng = np.random.default_rng(0)
+    with pytest.warns(SeedWarning, match="generator of its own"):
+        ask(simulate)

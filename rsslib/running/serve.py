@@ -3,7 +3,7 @@
 It is run by its path, since importing rsslib would make a worker several times slower to start.
 An answer is a dict of plain data, which any process can read:
 
-- ``value``: a number or named outputs; with ``trails`` once, for the `CopyWatch`;
+- ``value``: a number or named outputs; with ``trails`` for the `CopyWatch`;
 - or ``error``, with the pickled ``cause`` and its ``trace``, or with ``lost``;
 - or ``interrupted``, or ``unsendable``, which the caller raises.
 """
@@ -20,6 +20,7 @@ import runpy
 import signal
 import sys
 import traceback
+from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
 from multiprocessing.connection import Connection
@@ -32,6 +33,7 @@ from numpy.random import BitGenerator
 Answer = dict[str, Any]
 _evaluation = runpy.run_path(str(Path(__file__).with_name("evaluation.py")))
 _TRAIL = 3  # runs that must each move a generator; one that only builds fixed data moves once
+_WATCHED = 200  # runs; workers that begin in step, on the same seeds, have parted by then
 
 
 class Copy:
@@ -45,7 +47,7 @@ class Copy:
         self._simulate = unpickler.load()
         self._own = None if is_alone else _generators(unpickler.memo.copy().values())
         self._seeds: list[int] = []
-        self._states: list[list[bytes]] = []  # by run and generator
+        self._states = deque[dict[int, bytes]](maxlen=_TRAIL)
 
     def run(self, x: Any, seed: int) -> Answer:
         """The answer to one job."""
@@ -54,7 +56,8 @@ class Copy:
         except KeyboardInterrupt:
             return {"interrupted": True}
         if not isinstance(outcome, _evaluation["Failure"]):
-            return {"value": outcome} | self._trails(seed)
+            trails = self._trails(seed) if len(self._seeds) < _WATCHED else {}
+            return {"value": outcome, "trails": trails}
         answer = {"error": outcome.error}
         if outcome.cause is not None:
             with suppress(Exception):
@@ -62,18 +65,17 @@ class Copy:
                 answer["cause"] = cloudpickle.dumps(outcome.cause)
         return answer
 
-    def _trails(self, seed: int) -> Answer:
-        if len(self._states) == _TRAIL:
-            return {}
+    def _trails(self, seed: int) -> dict[bytes, list[int]]:
+        """Each generator's states after the last runs, if they all differ, with the seeds."""
         if self._own is None:  # only now, since the first run may import or make one
             self._own = _generators(gc.get_objects())
         self._seeds.append(seed)
-        self._states.append([_state(generator) for generator in self._own])
-        if len(self._states) < _TRAIL:
+        self._states.append({id(own): _state(own) for own in self._own})
+        if len(self._seeds) < _TRAIL:
             return {}
-        trails = zip(*self._states, strict=True)
-        moving = [b"".join(trail) for trail in trails if len(set(trail)) == _TRAIL]
-        return {"trails": dict.fromkeys(moving, self._seeds)}
+        trails = {id(own): [states[id(own)] for states in self._states] for own in self._own}
+        self._own = [own for own in self._own if len(set(trails[id(own)])) == _TRAIL]
+        return {b"".join(trails[id(own)]): self._seeds[-_TRAIL:] for own in self._own}
 
 
 def _generators(things: Iterable[Any]) -> list[Any]:

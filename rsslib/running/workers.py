@@ -118,9 +118,9 @@ def spread(tasks: Sequence[Callable[[], Any]], workers: int) -> Iterator[Any]:
     """The results of long tasks, in order. joblib keeps its local workers for the next call."""
     backend = "other" if workers == 1 else _backend()
     if backend == "dask":
-        from . import cluster
+        from . import dask_tasks
 
-        return cluster.spread(tasks)
+        return dask_tasks.spread(tasks)
     options: dict[str, Any] = {}
     if backend == "processes":
         options = {"backend": "loky", "initializer": die_with, "initargs": (os.getpid(),)}
