@@ -196,9 +196,10 @@ def show(name: str, card: pd.DataFrame, fold: str) -> None:
     """Show each claim's verdict, bold if some test fails, and fold the tests away under `fold`."""
     failed = card.loc[card["verdict"] == "fails", "claim"]
     table(name, by_claim(card), bold=dict.fromkeys(failed, "verdict"))
+    intervals = card["95% interval"].str.replace(" to", ",").str.replace("+", "")
     tests = {
         "test": card["claim"] + ": " + card["where"],
-        "effect (95% interval)": card["effect"] + " (" + card["95% interval"] + ")",
+        "effect (95% interval)": card["effect"] + " (" + intervals + ")",
         "verdict": card["verdict"],
     }
     table(f"{name}_tests", pd.DataFrame(tests), fold=fold)
