@@ -17,13 +17,15 @@ parts:
   - caption: Beyond the paper
     chapters:
       - file: chapters/new_comparators
-      - file: chapters/tails
       - file: chapters/surrogate
-      - file: chapters/contest
+      - file: chapters/tails
   - caption: In practice
     chapters:
       - file: chapters/your_own_simulator
       - file: chapters/batch
+  - caption: Appendix
+    chapters:
+      - file: chapters/contest
   - caption: Reference
     chapters:
       - file: chapters/notation

@@ -19,6 +19,7 @@ from sphinx.errors import ExtensionError
 from rsslib import SSM, Reactive, book, stats
 from rsslib.book import (
     arena,
+    batches,
     contest,
     explorers,
     headline,
@@ -146,6 +147,7 @@ EXPLORERS = [
     explorers.triangle(0.001, 0.4, 0, seed=1),
     explorers.search(0.1, 0.4, 0.01, noise=0.2, budget=2000, seed=0),
     *(explorers.stepper(*dials, seed=0) for dials in DIALS),
+    batches.stepper(100, seed=0),
 ]
 
 

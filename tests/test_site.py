@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from rsslib.book import CHAPTERS, explorers, paper, scorecard
+from rsslib.book import CHAPTERS, batches, explorers, paper, scorecard
 
 pytestmark = pytest.mark.site
 SITE = CHAPTERS.parent / "_build/html/chapters"
@@ -27,6 +27,7 @@ EXPLORERS = [
     ("statistical_guard", explorers.guard(0.1, 0.4, 0.01, seed=0)),
     ("ssm", explorers.triangle(0.1, 0.4, 0.01, seed=0)),
     ("reactive_algorithm", explorers.search(0.1, 0.4, 0.01, noise=0.2, budget=2000, seed=0)),
+    ("surrogate", batches.stepper(100, seed=0)),
 ]
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 COMMIT = r"\b(?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{7}\b"
