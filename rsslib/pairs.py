@@ -81,12 +81,22 @@ class Pairs:
 
         A rare event shows as a gap that one seed opens between the candidates that it strikes and
         the rest. An event that strikes by degrees opens many small gaps, and counts as small.
+        Before any gap, an event on a seed that a candidate has not had might have spared it.
         """
-        deviations, usual = self._deviations(self.gains_over(int(self.counts.argmax())))
+        most_run = int(self.counts.argmax())
+        deviations, usual = self._deviations(self.gains_over(most_run))
         order = np.lexsort((deviations, self.seeds))
         gaps = np.where(np.diff(self.seeds[order]) == 0, np.diff(deviations[order]), 0)
         around = usual[self.owners[order]]
-        return _lent(gaps, np.maximum(around[1:], around[:-1]), usual)
+        lent = _lent(gaps, np.maximum(around[1:], around[:-1]), usual)
+        return np.where(lent > 0, lent, self._still_to_come(most_run)[self.counts])
+
+    def _still_to_come(self, candidate: int) -> np.ndarray:
+        """Item i is the largest surprise in this candidate's costs from seed number i on."""
+        alone = Pairs([self.rows[self.owners == candidate]])
+        deviations, usual = alone._deviations(alone.rows[:, 0])
+        sizes = np.where(abs(deviations) > _SURPRISING * usual, abs(deviations), 0)
+        return np.maximum.accumulate(np.r_[sizes, 0][::-1])[::-1]
 
     def _deviations(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each value less its candidate's median, and each candidate's usual scatter."""

@@ -78,3 +78,9 @@ def test_a_far_noisier_scenario_lends_no_surprise():
     table = noise(3)[:, :30] * [[1], [1], [1000]]
     table[2, 7] += 100_000
     assert surprises_of(table)[1] == 0
+
+
+def test_a_loss_that_struck_all_who_had_its_seed_might_have_spared_the_rest():
+    long = np.zeros((100, 1))
+    long[60] = 1000
+    assert Pairs([long, long + 1, long[:10] + 9]).paired_surprises().tolist() == [0, 0, 1000]

@@ -23,7 +23,7 @@ from .report import chosen, hardware, save
 BUDGET = 50_000  # for every method; one that reaches it answers with its leader
 FIRST_STAGE = 30  # of the peers, which do better with it than with their defaults
 ALPHA = 0.05
-STUDIES = {"standard": 200, "report": 200, "drawn": 30, "mean": 200}
+STUDIES = {"standard": 200, "report": 100, "drawn": 30, "mean": 200}
 SLOW_STUDIES = 50  # at most, for sim-tools
 
 
@@ -260,7 +260,7 @@ def main(*names):
     warnings.simplefilter("ignore")
     methods, groups = list(PICKERS | ESTIMATORS), [*STUDIES, "size"]
     titles = set(names) - {*methods, *groups}
-    chosen(titles, [*scenario_sets.standard(), *scenario_sets.REPORT])
+    chosen(titles, [*scenario_sets.standard(), *scenario_sets.drawn(), *scenario_sets.REPORT])
     for group in chosen([name for name in names if name in groups], groups):
         if group == "size":
             cases = [
