@@ -24,17 +24,20 @@ def cost(x: np.ndarray, seed: int, tilt: float = 0.5) -> np.ndarray:
 
 @cache
 def _search(budget: int, seed: int) -> Result:
-    return minimize(lambda x, s: cost(x["x"], s), {"x": (0, 1)}, budget, x0={"x": TODAY}, seed=seed)
+    def simulate(x: dict[str, np.ndarray], day: int) -> float:
+        return float(cost(x["x"], day, tilt=3))
+
+    return minimize(simulate, {"x": (0, 1)}, budget, x0={"x": TODAY}, seed=seed)
 
 
 def _in_words(runs: pd.DataFrame, reason: str, best: float) -> str:
     settings, seeds = runs["x"].nunique(), runs["seed"].nunique()
     days = "one new seed" if seeds == 1 else f"{seeds} new seeds"
     if reason == "model":
-        return f"{settings} settings run on {days}. The model's lowest point is now {best:.3f}."
+        return f"try {settings} settings on {days}. The model's lowest point is now {best:.3f}."
     if reason == "run-off":
-        return f"The final: {settings} settings, x0 among them, meet on {days}. {best:.3f} wins."
-    return f"Validation: the answer and x0 run on {days}, to measure the gain."
+        return f"are the final: {settings} settings on up to {days}. The winner is {best:.3f}."
+    return f"are the validation: on {days}, they measure the answer's gain over x0."
 
 
 def stepper_frame(batch: int, budget: int, seed: int) -> Frame:
@@ -51,7 +54,7 @@ def stepper_frame(batch: int, budget: int, seed: int) -> Frame:
         "earlier runs": (earlier["x"], earlier.index + 1),
         "these runs": (now["x"], now.index + 1),
     }
-    return f"Runs {first + 1} to {last}. {_in_words(now, reasons[batch - 1], best)}", series
+    return f"Runs {first + 1} to {last} {_in_words(now, reasons[batch - 1], best)}", series
 
 
 def stepper(budget: int, seed: int) -> Explorer:
