@@ -5,7 +5,7 @@ READY := $(VENV)/.ready
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 export SCALE
 
-.PHONY: book lab paper test test-oldest lint site-test figure benchmark comparators peers arena mixed textbook skewed studies resort clean
+.PHONY: book lab paper test test-oldest lint site-test figure benchmark comparators peers arena mixed textbook skewed budgets studies resort clean
 
 book: $(READY)  # SCALE=paper computes the paper's figures afresh, at its scale
 	$(VENV)/bin/jupyter-book build --warningiserror --nitpick --keep-going .
@@ -64,8 +64,11 @@ textbook: $(READY)  # ONLY="rsslib design" redoes one optimizer or set
 studies: .venv-peers/.ready  # ONLY="rsslib report" redoes one method or group of sets
 	.venv-peers/bin/python -m tests.benchmarks studies $(ONLY)
 
-skewed: $(READY)
-	$(VENV)/bin/python -m tests.benchmarks skewed
+skewed: $(READY)  # ONLY="default 300" redoes one search or budget
+	$(VENV)/bin/python -m tests.benchmarks skewed $(ONLY)
+
+budgets: $(READY)  # ONLY=clinic redoes one problem
+	$(VENV)/bin/python -m tests.benchmarks budgets $(ONLY)
 
 resort: $(READY)
 	$(VENV)/bin/python -m tests.benchmarks resort "$(or $(BOOKINGS),$(error give BOOKINGS=path/to/hotel_bookings.csv))"

@@ -6,7 +6,7 @@ import pandas as pd
 from . import DATA
 from .estimates import margin
 
-RUNS_PER_SETTING, LEAST_RUNS = 100, 300  # the rule of thumb
+RUNS_PER_SETTING, LEAST_RUNS = 50, 300  # the rule of thumb
 LITTLE = 0.05  # of a search's gain
 
 
