@@ -14,10 +14,10 @@ from ..base import Proposal, Search, SearchState, Walk, check_size, one_thread
 from ..cma import CMA
 from ..race import SURE, RaceOfAll, is_small
 from .design import best_batch
+from .extremes import penalties, well
 from .merit import Merit
 from .model import Belief
 from .observations import Ledger, Observations
-from .penalties import penalties
 from .region import WINDOW, Region
 
 MOST_MODELLED = 300  # numbers and labels; beyond, the model's own time runs to minutes
@@ -80,7 +80,7 @@ class _ModelWalk(Walk):
         self.merit: Merit | None = None
         self.outlook: tuple[np.ndarray, Belief, int] | None = None  # places, and the best of them
         self.is_bad = np.zeros(0, bool)  # for each observation: a failure or a penalty
-        self.doubtful: np.ndarray | None = None  # a place with a huge value, to run again
+        self.doubtful: np.ndarray | None = None  # a place with an extreme value, to run again
         if spread is not None:
             self._think()
 
@@ -130,16 +130,28 @@ class _ModelWalk(Walk):
             return
         if self.merit is None and not state.limits:
             region.centre = good.places[good.means[:, 0].argmin()]
+        near = region.window(good)
+        is_in_well = not state.limits and self._enter_well(near)
         with one_thread():
-            near = region.window(good)
-            merit = self.merit = Merit(state, region, near, self.merit)
-            places = self._candidates(merit, near)
+            merit = self.merit = Merit(state, region, near, None if is_in_well else self.merit)
+            places, best = self._candidates(merit, near), 0  # the first is the centre
             belief = merit.belief(places)
-            best = int((merit(places) if state.limits else belief.mean).argmin())
-            region.move(places[best], merit.belief, max(1, state.generation_n))
+            if not is_in_well:
+                best = int((merit(places) if state.limits else belief.mean).argmin())
+                region.move(places[best], merit.belief, max(1, state.generation_n))
             cost = merit.cost.offset + merit.cost.scale * merit.cost.mean(places[[best]])[0]
         self.outlook = places, belief, best
         self._adopt(places[best], cost)
+
+    def _enter_well(self, near: Observations) -> bool:
+        """Close in on a well, as around an x0 in a far too generous box; say if there is one."""
+        region, (is_deep, doubtful) = self.region, well(near)
+        if self.doubtful is None:
+            self.doubtful = doubtful
+        if is_deep.any():
+            region.centre = near.places[near.means[:, 0].argmin()]
+            region.resize(region.radius * min(1, region.distance(near.places[~is_deep]).min()))
+        return bool(is_deep.any())
 
     def _candidates(self, merit: Merit, near: Observations) -> np.ndarray:
         """The centre, the way to the model's optimum, the best points run, and places all round."""

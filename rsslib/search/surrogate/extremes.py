@@ -1,13 +1,15 @@
-"""Places at which a simulator returns a huge penalty, which would flatten all else in a model.
+"""Values that a smooth model would take for noise: penalties far above the rest, wells far below.
 
-A rare event looks the same, and must be averaged. So a penalty counts only once it has repeated.
+A rare event looks the same, and must be averaged. So neither counts until it has repeated.
 """
 
 import numpy as np
+from scipy.stats import median_abs_deviation
 
 from .observations import Observations
 
 _GULF = 100  # a penalty lies this many times the range of the ordinary values above them
+_DEPTH = 5  # and a well this many of their standard deviations below their median
 
 
 def penalties(seen: Observations) -> tuple[np.ndarray, np.ndarray | None]:
@@ -28,3 +30,16 @@ def penalties(seen: Observations) -> tuple[np.ndarray, np.ndarray | None]:
     if np.sum(runs > 1) >= 2 or not len(unchecked):
         return is_high, None
     return none, unchecked[-1]
+
+
+def well(seen: Observations) -> tuple[np.ndarray, np.ndarray | None]:
+    """Which observations lie in a well too narrow to model; or none, and a place to run again."""
+    costs, none = seen.means[:, 0], np.zeros(len(seen.means), bool)
+    is_deep = costs < np.median(costs) - _DEPTH * median_abs_deviation(costs, scale="normal")
+    if not 0 < len(np.unique(seen.places[is_deep], axis=0)) <= seen.places.shape[1]:
+        return none, None
+    deepest = seen.places[costs.argmin()]
+    is_there = (seen.places == deepest).all(axis=1)
+    if not is_deep[is_there].all():
+        return none, None
+    return (is_deep, None) if is_there.sum() > 1 else (none, deepest)
