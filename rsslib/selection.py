@@ -25,13 +25,15 @@ _SHOWN = 0.05  # a claim is shown once the chance that it is false is so small
 class Selection:
     """A race among `count` candidates.
 
-    A `favourite` leads until a rival is shown to beat it, and by more in all than its `head_start`.
+    A `favourite` leads until a rival is shown to beat it. A few pairs that all miss a rare event
+    look certain, so each comparison counts one more deviation than it met: of the size of `noise`,
+    or if that is not known, of the largest surprise in any pairs like its own.
     """
 
     def __init__(
-        self, count: int, limits: Limits, favourite: int | None = None, head_start: float = 0.0
+        self, count: int, limits: Limits, favourite: int | None = None, noise: float | None = None
     ) -> None:
-        self.limits, self.favourite, self.head_start = limits, favourite, head_start
+        self.limits, self.favourite, self.noise = limits, favourite, noise
         self.runs = [np.empty((0, 1 + len(limits))) for _ in range(count)]
         self.add({})
 
@@ -83,7 +85,6 @@ class Selection:
                 candidate
                 for candidate in field
                 if self.keeps(candidate) * self.beats(candidate, self.favourite) > 1 - _SHOWN
-                and self.gains(candidate, self.favourite).sum() > self.head_start
             ] or [self.favourite]
         return self.best_of(field)
 
@@ -99,7 +100,7 @@ class Selection:
 
     def doubts(self, leader: int) -> np.ndarray:
         """The chance that each keeps the limits, and that `leader` does not or costs more."""
-        beating = self.leads(leader).chance_above(0)
+        beating = self.leads(leader).chance_above(0, self._unmet(leader))
         return self._keeping * (1 - self._keeping[leader] * (1 - beating))
 
     def gains(self, candidate: int, other: int) -> np.ndarray:
@@ -110,7 +111,14 @@ class Selection:
 
     def beats(self, candidate: int, other: int) -> float:
         """The chance that `candidate` has the lower mean cost."""
-        return float(Means.of(self.gains(candidate, other)).chance_above(0)[0])
+        return float(self.leads(other).chance_above(0, self._unmet(other))[candidate])
+
+    def _unmet(self, other: int) -> np.ndarray | float:
+        """The deviation that each candidate's pairs with `other` may have missed."""
+        if self.noise is not None:
+            return self.noise
+        surprises = self.pairs.paired_surprises()
+        return np.maximum(surprises, surprises[other])
 
     def keeps(self, candidate: int) -> float:
         """The chance that `candidate` keeps the limit that is most in doubt."""

@@ -7,9 +7,9 @@ from scipy.optimize import approx_fprime
 
 from rsslib import CMA, Choice, Fixed, Surrogate, minimize
 from rsslib.benchmarks import rosenbrock
+from rsslib.search.surrogate.extremes import penalties
 from rsslib.search.surrogate.model import Model
 from rsslib.search.surrogate.observations import Observations
-from rsslib.search.surrogate.extremes import penalties
 
 from .benchmarks.skewed import breakdown
 from .helpers import BOX, Recorded, bowl, bowl_mean, noise, z

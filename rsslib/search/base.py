@@ -165,7 +165,7 @@ class Proposal(NamedTuple):
 
     points: list[np.ndarray]
     is_sure: bool = False  # whether the search's own runs show that the favourite beats the start
-    surprise: float = 0.0  # the furthest that a run near the favourite fell from its mean
+    noise: float | None = None  # the standard deviation of a paired difference near the favourite
 
 
 class Walk(ABC):

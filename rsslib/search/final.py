@@ -39,7 +39,7 @@ def hold_final(state: SearchState, proposal: Proposal, budget: int, aside: bool)
     field = field[: max(1, budget // 3 - int(state.has_x0))]
     if state.has_x0 and state.start not in field:
         field.append(state.start)
-    race = Race(state, field, 0, proposal.surprise, aside)
+    race = Race(state, field, 0, proposal.noise, aside)
     try:
         for _ in race.rounds(budget):
             pass

@@ -22,11 +22,11 @@ class Race:
         state: SearchState,
         entrants: list[Sample],
         favourite: int | None = None,
-        head_start: float = 0.0,
+        noise: float | None = None,
         aside: bool = False,
     ) -> None:
         self.state, self.entrants, self.aside = state, entrants, aside
-        self.selection = Selection(len(entrants), state.limits, favourite, head_start)
+        self.selection = Selection(len(entrants), state.limits, favourite, noise)
         self._seeds: list[int] = []
 
     def rounds(self, budget: int) -> Iterator[int]:

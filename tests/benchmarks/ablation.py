@@ -16,6 +16,7 @@ from scipy.optimize import minimize
 
 import rsslib
 from rsslib.search.surrogate import model, region, search
+from rsslib.selection import Selection
 from rsslib.stats import mean_interval
 
 from . import mixed, skewed, textbook
@@ -61,7 +62,7 @@ MECHANISMS = {
     "Penalties kept out of the model": lambda: set_to(search, "penalties", no_extremes),
     "Closing in on a well": lambda: set_to(search, "well", no_extremes),
     "Rivals in the final": lambda: set_to(search, "_RIVALS", 0),
-    "Head start for the favourite": lambda: set_to(model.Model, "surprise", lambda self: 0.0),
+    "Wariness of a few calm pairs": lambda: set_to(Selection, "_unmet", lambda self, other: 0.0),
 }
 
 

@@ -181,11 +181,6 @@ class Model:
         noise += np.diag(10 * JITTER * prior.diagonal())
         return Belief(mean, prior - explained.T @ explained, noise)
 
-    def surprise(self) -> float:
-        """The furthest that an observation's runs fell from its mean in all, shifts apart."""
-        misses = _weighed(self._sizes[-3:], self._of_noise[-3:]) @ self._weights
-        return float(self.scale * np.max(np.abs(misses) * self._counts))
-
 
 def _weighed(sizes: np.ndarray, parts: list[np.ndarray]) -> np.ndarray:
     matrix = sizes[0] * parts[0]

@@ -196,7 +196,7 @@ class _ModelWalk(Walk):
         if state.limits:  # in case the margin proves too small
             rivals.insert(0, self.outlook[0][merit(self.outlook[0], margins=2).argmin()])
         start = state.box.to_unit(state.start.config)
-        lead = merit.cost.belief(np.array([region.centre, start]))
-        is_clear = lead.mean[1] - lead.mean[0] > ndtri(SURE) * lead.doubt(0)[1]
+        known = merit.cost.belief(np.r_[[region.centre, start], self.outlook[0]])
+        is_sure = known.mean[1] - known.mean[0] > ndtri(SURE) * known.doubt(0)[1]
         points = [state.best.config, *map(self.ledger.point_at, rivals)]
-        return Proposal(points, is_clear, merit.cost.surprise())
+        return Proposal(points, is_sure, merit.cost.scale * np.median(known.scatter(0)))
