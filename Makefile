@@ -5,7 +5,7 @@ READY := $(VENV)/.ready
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 export SCALE
 
-.PHONY: book lab paper test test-oldest lint site-test figure benchmark comparators peers arena mixed textbook skewed budgets studies resort clean
+.PHONY: book lab paper test test-oldest lint site-test figure benchmark comparators peers arena mixed textbook skewed budgets studies limited ablation sizes resort clean
 
 book: $(READY)  # SCALE=paper computes the paper's figures afresh, at its scale
 	$(VENV)/bin/jupyter-book build --warningiserror --nitpick --keep-going .
@@ -69,6 +69,15 @@ skewed: $(READY)  # ONLY="default 300" redoes one search or budget
 
 budgets: $(READY)  # ONLY=clinic redoes one problem
 	$(VENV)/bin/python -m tests.benchmarks budgets $(ONLY)
+
+limited: $(READY)  # ONLY=1000 or ONLY=rules redoes that part
+	$(VENV)/bin/python -m tests.benchmarks limited $(ONLY)
+
+ablation: .venv-peers/.ready  # ONLY=Walls redoes one mechanism
+	.venv-peers/bin/python -m tests.benchmarks ablation $(ONLY)
+
+sizes: $(READY)  # ONLY=sizes, workers or batches redoes that part
+	$(VENV)/bin/python -m tests.benchmarks sizes $(ONLY)
 
 resort: $(READY)
 	$(VENV)/bin/python -m tests.benchmarks resort "$(or $(BOOKINGS),$(error give BOOKINGS=path/to/hotel_bookings.csv))"

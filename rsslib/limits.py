@@ -9,6 +9,7 @@ from scipy.special import betaincinv, stdtrit
 
 Limit = tuple[float | None, float | None]
 KEPT, BROKEN, UNDECIDED = "kept", "broken", "undecided"
+MOST_LIMITS = 50  # a search fits a model to each
 
 
 class Limits:
@@ -18,6 +19,11 @@ class Limits:
         if limits is not None and not isinstance(limits, Mapping):
             raise TypeError(f'limits={limits!r}: give a dict, such as {{"wait": (None, 20)}}')
         pairs = {name: _checked(name, limit) for name, limit in (limits or {}).items()}
+        if len(pairs) > MOST_LIMITS:
+            raise ValueError(
+                f"limits names {len(pairs)} outputs, and the limit is {MOST_LIMITS}: join some, as "
+                "in the longest of several waits"
+            )
         self.names = tuple(pairs)
         self.low, self.high = np.reshape(list(pairs.values()), (-1, 2)).T
 

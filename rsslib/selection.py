@@ -18,22 +18,20 @@ from .pairs import Means, Pairs
 Play = Callable[[Sequence[tuple[int, int]]], np.ndarray]
 
 _GROWTH = 0.15  # share by which a candidate's runs grow in one round
-_IN_DOUBT = 0.25  # a rival goes on while its doubt is this share of the largest
+_IN_DOUBT = 0.05  # a rival goes on while its doubt is this share of the largest
 _SHOWN = 0.05  # a claim is shown once the chance that it is false is so small
 
 
 class Selection:
     """A race among `count` candidates.
 
-    A `favourite` leads until a rival is shown to beat it. A few pairs that all miss a rare event
-    look certain, so each comparison counts one more deviation than it met: of the size of `noise`,
-    or if that is not known, of the largest surprise in any pairs like its own.
+    A `favourite` leads until a rival is shown to beat it, and by more in all than its `head_start`.
     """
 
     def __init__(
-        self, count: int, limits: Limits, favourite: int | None = None, noise: float | None = None
+        self, count: int, limits: Limits, favourite: int | None = None, head_start: float = 0.0
     ) -> None:
-        self.limits, self.favourite, self.noise = limits, favourite, noise
+        self.limits, self.favourite, self.head_start = limits, favourite, head_start
         self.runs = [np.empty((0, 1 + len(limits))) for _ in range(count)]
         self.add({})
 
@@ -85,6 +83,7 @@ class Selection:
                 candidate
                 for candidate in field
                 if self.keeps(candidate) * self.beats(candidate, self.favourite) > 1 - _SHOWN
+                and self.gains(candidate, self.favourite).sum() > self.head_start
             ] or [self.favourite]
         return self.best_of(field)
 
@@ -113,10 +112,8 @@ class Selection:
         """The chance that `candidate` has the lower mean cost."""
         return float(self.leads(other).chance_above(0, self._unmet(other))[candidate])
 
-    def _unmet(self, other: int) -> np.ndarray | float:
-        """The deviation that each candidate's pairs with `other` may have missed."""
-        if self.noise is not None:
-            return self.noise
+    def _unmet(self, other: int) -> np.ndarray:
+        """A deviation that each one's pairs with `other` may have missed, as others have met it."""
         surprises = self.pairs.paired_surprises()
         return np.maximum(surprises, surprises[other])
 

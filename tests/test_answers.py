@@ -36,7 +36,7 @@ def test_the_stock_problem_is_solved_where_most_runs_favour_too_little(x0):
 
 def test_the_runs_overrule_a_model_that_is_wrong(monkeypatch):
     def propose(walk):
-        return Proposal([np.array([-4.0, 4.0]), np.array([2.0, 2.0])], is_sure=True)
+        return Proposal([np.array([-4.0, 4.0]), np.array([2.0, 2.0])])
 
     monkeypatch.setattr("rsslib.search.surrogate.search._ModelWalk.propose", propose)
     assert minimize(bowl, BOX, 100, seed=0).x.tolist() == [2, 2]

@@ -9,6 +9,8 @@ import pandas as pd
 
 from .evaluation import OutputError
 
+MOST_OUTPUTS = 1000  # each is kept for every run
+
 
 class Outputs:
     """Holds each run to the `objective`, the `limited` outputs and the first run's names."""
@@ -45,6 +47,8 @@ class Outputs:
             if set(names) == set(self.names):
                 return None
             return f"{given}, but earlier runs gave {list(self.names)}: give the same in every run"
+        if len(names) > MOST_OUTPUTS:
+            return f"{len(names):,} outputs, and the limit is {MOST_OUTPUTS:,}: return fewer"
         if self.objective is None and (len(names) > 1 or (names and self.limited)):
             return f"{given}: name the one to optimize, as in objective={names[0]!r}"
         wanted = [("objective", self.objective), *(("limits", name) for name in self.limited)]

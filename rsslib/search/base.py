@@ -164,8 +164,8 @@ class Proposal(NamedTuple):
     """The points that a search puts forward for the final, its favourite first."""
 
     points: list[np.ndarray]
-    is_sure: bool = False  # whether the search's own runs show that the favourite beats the start
-    noise: float | None = None  # the standard deviation of a paired difference near the favourite
+    doubt: float = 0.1  # the chance, by the search's own runs, that the start is the better
+    surprise: float = 0.0  # what one unlucky seed can cost; a rival must gain more in all
 
 
 class Walk(ABC):

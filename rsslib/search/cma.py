@@ -81,4 +81,4 @@ class Evolution(Walk):
             return super().propose()
         points = [descent.centre() for descent in ranked[:_FINALISTS]]
         assert ranked[0].leader is not None
-        return Proposal([*points, ranked[0].leader], is_sure=True)
+        return Proposal([*points, ranked[0].leader])

@@ -7,10 +7,10 @@ from ..comparators import Pooled
 from ..running.evaluation import OutOfTime
 from ..running.samples import Sample
 from .base import Proposal, SearchState, Stopped
-from .race import SURE, Race
+from .race import Race
 
-_SHARE, _POWER = 0.45, 0.75  # runs of a final: 15 of a budget of 100, and 80 of 1,000
-_BAR = 0.9  # the chance with which a winner must beat x0, unless the search is sure that it does
+_SHARE, _POWER = 0.4, 0.75  # runs of a final: 12 of a budget of 100, and 70 of 1,000
+_RISK = 0.025  # that is taken in leaving x0, or in holding that it keeps the limits
 
 
 def runs_for_final(state: SearchState, budget: int) -> int:
@@ -35,31 +35,33 @@ def hold_final(state: SearchState, proposal: Proposal, budget: int, aside: bool)
         if not _passes_comparator(state, field[0], allowance):
             field = [state.start]
         budget = state.samples.remaining
-    # Each finalist should get three runs at the least.
-    field = field[: max(1, budget // 3 - int(state.has_x0))]
+    # Each finalist should get four runs at the least.
+    field = field[: max(1, budget // 4 - int(state.has_x0))]
     if state.has_x0 and state.start not in field:
         field.append(state.start)
-    race = Race(state, field, 0, proposal.noise, aside)
+    race = Race(state, field, 0, proposal.surprise, aside)
     try:
         for _ in race.rounds(budget):
             pass
     except OutOfTime:  # the rounds that were finished still count
         with suppress(Stopped):
-            race.record(_winner(race, proposal.is_sure), "run-off")
+            race.record(_winner(race, proposal.doubt), "run-off")
         raise
-    race.record(_winner(race, proposal.is_sure), "run-off")
+    race.record(_winner(race, proposal.doubt), "run-off")
 
 
-def _winner(race: Race, is_sure: bool) -> int:
+def _winner(race: Race, doubt: float) -> int:
     """The leader, or x0 if it keeps the limits and the leader has not beaten it."""
     state, selection = race.state, race.selection
     leader = selection.leader() if any(map(len, selection.runs)) else 0
     if not state.has_x0:
         return leader
     start = race.entrants.index(state.start)
-    if not len(selection.gains(leader, start)) or selection.keeps(start) < SURE:
+    if not len(selection.gains(leader, start)) or selection.keeps(start) < 1 - _RISK:
         return leader
-    return leader if selection.beats(leader, start) > (0.5 if is_sure else _BAR) else start
+    # The fresh runs must favour the leader, and the more clearly the less the search's own did.
+    fresh_doubt = 1 - selection.beats(leader, start)
+    return leader if fresh_doubt < 0.5 and doubt * fresh_doubt < _RISK else start
 
 
 def _passes_comparator(state: SearchState, favourite: Sample, allowance: int) -> bool:

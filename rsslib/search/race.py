@@ -11,7 +11,6 @@ from .base import Proposal, SearchState, Walk
 
 _MOST_POINTS = 1000  # that are raced when a model could be used, however large the budget
 _FIRST_STAGE = 10  # runs of each point before any is left behind, if the budget allows
-SURE = 0.99  # the chance at which a search takes its lead over the start as shown
 
 
 class Race:
@@ -22,11 +21,11 @@ class Race:
         state: SearchState,
         entrants: list[Sample],
         favourite: int | None = None,
-        noise: float | None = None,
+        head_start: float = 0.0,
         aside: bool = False,
     ) -> None:
         self.state, self.entrants, self.aside = state, entrants, aside
-        self.selection = Selection(len(entrants), state.limits, favourite, noise)
+        self.selection = Selection(len(entrants), state.limits, favourite, head_start)
         self._seeds: list[int] = []
 
     def rounds(self, budget: int) -> Iterator[int]:
@@ -80,4 +79,4 @@ class RaceOfAll(Walk):
         tried = [index for index, runs in enumerate(selection.runs) if len(runs)]
         rival = max(tried, key=selection.doubts(leader).__getitem__, default=leader)
         points = [entrants[leader].config, entrants[rival].config]
-        return Proposal(points, selection.beats(leader, 0) > SURE)
+        return Proposal(points, 1 - selection.beats(leader, 0))

@@ -15,8 +15,7 @@ from joblib import Parallel, delayed
 from scipy.optimize import minimize
 
 import rsslib
-from rsslib.search.surrogate import model, region, search
-from rsslib.selection import Selection
+from rsslib.search.surrogate import kernels, model, region, search
 from rsslib.stats import mean_interval
 
 from . import mixed, skewed, textbook
@@ -57,12 +56,14 @@ MECHANISMS = {
     "Designed batches": lambda: set_to(search, "best_batch", at_random),
     "Resizing the region": lambda: set_to(region, "_RATE", 0),
     "Reshaping the region": lambda: set_to(region, "_RESHAPE", 0),
+    "Kinks": lambda: set_to(kernels, "_KINK", 0),
+    "Holding back a last long step": lambda: set_to(search, "_RECENT", 1),
     "Distrust of noise that cancels": lambda: set_to(region, "_HIDDEN", 0),
     "Approaching a bound in steps": lambda: set_to(region, "_TOWARDS_BOUND", 1),
     "Penalties kept out of the model": lambda: set_to(search, "penalties", no_extremes),
     "Closing in on a well": lambda: set_to(search, "well", no_extremes),
     "Rivals in the final": lambda: set_to(search, "_RIVALS", 0),
-    "Wariness of a few calm pairs": lambda: set_to(Selection, "_unmet", lambda self, other: 0.0),
+    "Head start for the favourite": lambda: set_to(model.Model, "surprise", lambda self: 0.0),
 }
 
 

@@ -8,6 +8,7 @@ from .observations import Observations
 from .region import Region
 
 _MARGIN = 3.0  # standard errors, of the model and the validation together, kept from a limit
+_MOST_ROOM = 0.7  # but no more than this share of the way to the lowest value seen
 _FORBIDDING = 1e3  # cost of an excess over a limit, each in the spread of its own values
 
 
@@ -28,11 +29,15 @@ class Merit:
         ]
         self.cost, *self._limited = self.models
         self._ends, self._margins = [], []
-        for model, sign, *ends in zip(self._limited, signs, limits.low, limits.high, strict=True):
-            self._ends.append((np.sort(sign * np.array(ends)) - model.offset) / model.scale)
+        for j, model in enumerate(self._limited):
+            low, high = np.sort(signs[j] * np.array([limits.low[j], limits.high[j]]))
+            self._ends.append((np.array([low, high]) - model.offset) / model.scale)
             known = model.belief(region.centre[None])
             variance = known.covariance[0, 0] + known.noise[0, 0] / (state.validation or np.inf)
-            self._margins.append(_MARGIN * np.sqrt(max(variance, 0)))
+            # A rate or a wait cannot fall below zero, however much room its noise asks for.
+            room = (high - columns[1 + j].min()) / model.scale
+            margin = _MARGIN * np.sqrt(max(variance, 0))
+            self._margins.append(min(margin, _MOST_ROOM * room) if room > 0 else margin)
 
     def heights(self, places: np.ndarray, margins: float = 1) -> np.ndarray:
         """A row for the cost at each place, and one for each output's excess, margin included."""

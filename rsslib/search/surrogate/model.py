@@ -32,6 +32,7 @@ _CENTRES = {
 }
 _WIDTH, _LENGTH_WIDTH = 1.6, 0.6  # of those logs, and of the length scales'
 _LENGTH = 1.2  # expected length scale, in radii, for each √variables
+_MOST_GROWTH = 0.5  # noise nearly as large as a height would explain that height away
 _LEVEL = 10.0  # prior variance of the constant
 _LEAST_SCALE = 0.03  # of the range of the values, for when most of them are nearly equal
 _SETTLED = 0.3  # a fit ends once a step promises so little log density
@@ -107,7 +108,7 @@ class Model:
         """Adopt these parameters, and return minus the log of their posterior density."""
         reach = 5 / np.sqrt(self._precision.diagonal())  # keeps the matrix factorable
         theta = self._theta = np.clip(theta, self._prior - reach, self._prior + reach)
-        theta[-1] = min(theta[-1], 0)  # noise that outgrew the height would explain anything away
+        theta[-1] = min(theta[-1], np.log(_MOST_GROWTH))
         self._lengths = self._owned @ np.exp(theta[: self._k])
         self._sizes = np.exp(2 * theta[self._k :])
         scaled = self._seen.z / self._lengths
@@ -180,6 +181,11 @@ class Model:
         noise = _weighed(self._sizes[-4:], self._noise_parts(here, self._heights(mean)))
         noise += np.diag(10 * JITTER * prior.diagonal())
         return Belief(mean, prior - explained.T @ explained, noise)
+
+    def surprise(self) -> float:
+        """The furthest that an observation's runs fell from its mean in all, shifts apart."""
+        misses = _weighed(self._sizes[-3:], self._of_noise[-3:]) @ self._weights
+        return float(self.scale * np.max(np.abs(misses) * self._counts))
 
 
 def _weighed(sizes: np.ndarray, parts: list[np.ndarray]) -> np.ndarray:

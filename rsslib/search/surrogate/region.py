@@ -18,7 +18,7 @@ _LEAST_WINDOW = 20, 6  # and the fewest: so many, and so many more for each coor
 _REACH = 3.0  # radii within which observations are kept
 _NEAREST, _FURTHEST = 0.1, 1.5  # radii between which candidates lie
 _SIGNAL = 2.0  # the rise across the region is steered towards this multiple of the noise
-_RATE, _SHRINK, _GROW = 0.25, 0.5, 1.3  # how hard it is steered, and the most in one step
+_RATE, _SHRINK, _GROW = 0.25, 0.6, 3  # how hard it is steered, and the most in one step
 _STILL = 0.6  # radii; a longer step than this stops the region from shrinking
 _RESHAPE = 0.15  # rate at which the rises along all variables are made equal
 _HIDDEN = 0.3  # share of the shared noise that counts, as a rare event in it may depend on x
@@ -123,10 +123,8 @@ class Region:
         rise = np.sqrt(squares[1:].reshape(2, -1).mean(axis=0)) + 1e-12
         noise = np.mean(belief.scatter(0)[1:] ** 2) / 2 / n + _HIDDEN**2 * belief.noise[0, 0]
         signal = np.sqrt(np.sum(rise[numbers] ** 2) / noise)
-        steepness = np.log(rise) - np.log(rise[numbers]).mean()
-        factor = np.exp(-_RESHAPE * np.clip(steepness, -2, 2))
         change = np.clip((_SIGNAL / signal) ** _RATE, _SHRINK, _GROW)
         if change < 1:
             change **= max(0, 1 - np.sqrt(np.mean(step[numbers] ** 2)) / _STILL)
-        factor *= change
-        self.resize(self.radius * factor)
+        steepness = np.log(rise) - np.log(rise[numbers]).mean()
+        self.resize(self.radius * change * np.exp(-_RESHAPE * np.clip(steepness, -2, 2)))

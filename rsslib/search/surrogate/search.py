@@ -5,18 +5,18 @@ from math import ceil
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import ndtri
+from scipy.special import ndtr
 
 from ... import checks
 from ...limits import Limits
 from ...space import Box
 from ..base import Proposal, Search, SearchState, Walk, check_size, one_thread
 from ..cma import CMA
-from ..race import SURE, RaceOfAll, is_small
+from ..race import RaceOfAll, is_small
 from .design import best_batch
 from .extremes import penalties, well
 from .merit import Merit
-from .model import Belief
+from .model import Belief, Model
 from .observations import Ledger, Observations
 from .region import WINDOW, Region
 
@@ -27,6 +27,8 @@ _PACE = 6  # a batch is at most this part of the runs so far, since max_time may
 _OPENING = 0.15  # share of the budget that is spread over the whole box, up to 20 runs a variable
 _FIRST_RADIUS = 0.35  # of each range
 _CANDIDATES = 110  # places weighed for a batch
+_JUMP = 0.5
+_RECENT, _CLEAR = 5, 2  # optima that the last must beat, and by how many standard errors
 _RIVALS = 2  # of the points that were run, the best so many go to the final
 
 
@@ -77,7 +79,11 @@ class _ModelWalk(Walk):
         spread = state.recent_spread()
         radius = _FIRST_RADIUS if spread is None else 2 * spread
         self.region = Region(state.box, self.ledger.places_of(state.best.config[None])[0], radius)
+        # A seed has told most of what it can after two points a variable.
+        self.on_one_seed = min(2 * state.box.free.sum() + 1, _CANDIDATES // 3)
         self.merit: Merit | None = None
+        self.doubt = 0.5  # as in `Proposal`
+        self.path: list[np.ndarray] = []  # the optimum of each model so far
         self.outlook: tuple[np.ndarray, Belief, int] | None = None  # places, and the best of them
         self.is_bad = np.zeros(0, bool)  # for each observation: a failure or a penalty
         self.doubtful: np.ndarray | None = None  # a place with an extreme value, to run again
@@ -91,25 +97,30 @@ class _ModelWalk(Walk):
             paced = max(_LEAST_BATCH, 2 * (state.simulator.nfev // (2 * _PACE)))
             state.batch = self.search.batch or min(full, paced)
             size = room if room < state.batch + 2 else state.batch
-            points, state.generation_n = self._design(size) if self.outlook else self._open(size)
-            state.samples.survey(points, state.samples.new_seeds(state.generation_n))
+            if self.outlook:
+                points, state.generation_n = self._design(size)
+                state.samples.survey(points, state.samples.new_seeds(state.generation_n))
+            else:
+                self._open(size)
             self._think()
 
-    def _open(self, size: int) -> tuple[list[np.ndarray], int]:
-        """The best point so far and others all over the box, for one run each."""
+    def _open(self, size: int) -> None:
+        """Run the best point so far and others all over the box, once each."""
         state, best = self.state, self.state.best.config
         count = max(size, int(min(_OPENING * state.samples.remaining, 20 * state.box.free.sum())))
-        return [best, *state.box.spread(state.rng, count - 1, best)], 1
+        points = [best, *state.box.spread(state.rng, count - 1, best)]
+        state.generation_n, together = 1, max(size, self.on_one_seed)
+        for first in range(0, len(points), together):
+            state.samples.survey(points[first : first + together], state.samples.new_seeds(1))
 
     def _design(self, size: int) -> tuple[list[np.ndarray], int]:
         """The points of the next batch, and the runs of each."""
         assert self.outlook
         (places, belief, best), seen = self.outlook, self.ledger.seen
-        # A seed has told all it can after two points a variable, and a full window would forget.
-        on_one_seed = min(2 * self.state.box.free.sum() + 1, _CANDIDATES // 3)
+        # Once the window is full, more runs of fewer points keep the model from forgetting.
         crowding = seen.counts[self.region.reaches(seen.places)].sum() / WINDOW
         most = max(1, size // 3)
-        n = min(ceil(max(size / on_one_seed, crowding)), most)
+        n = min(ceil(max(size / self.on_one_seed, crowding)), most)
         n = next((even for even in range(n, min(2 * n, most) + 1) if size % even == 0), n)
         with one_thread():
             chosen = places[best_batch(belief, best, size // n, n)]
@@ -139,9 +150,20 @@ class _ModelWalk(Walk):
             if not is_in_well:
                 best = int((merit(places) if state.limits else belief.mean).argmin())
                 region.move(places[best], merit.belief, max(1, state.generation_n))
+            self._weigh_start(merit.cost)
             cost = merit.cost.offset + merit.cost.scale * merit.cost.mean(places[[best]])[0]
         self.outlook = places, belief, best
+        self.path.append(places[best])
         self._adopt(places[best], cost)
+
+    def _weigh_start(self, cost: Model) -> None:
+        """Ask each model that can see the start how likely that is to beat the centre."""
+        box, region = self.state.box, self.region
+        if region.reaches(start := box.to_unit(self.state.start.config)):
+            known = cost.belief(np.array([region.centre, start]))
+            # A model flatters its own optimum, and the more so the more variables it could choose.
+            error = known.doubt(0)[1] * np.sqrt(box.free.sum()) + 1e-12
+            self.doubt = ndtr((known.mean[0] - known.mean[1]) / error)
 
     def _enter_well(self, near: Observations) -> bool:
         """Close in on a well, as around an x0 in a far too generous box; say if there is one."""
@@ -184,7 +206,7 @@ class _ModelWalk(Walk):
         state.record(best, best is not state.best, state.generation_n, "model", mean)
 
     def propose(self) -> Proposal:
-        state, merit, region = self.state, self.merit, self.region
+        state, merit = self.state, self.merit
         if merit is None or self.outlook is None:
             return super().propose()
         good = self.ledger.seen.rows(~self.is_bad)
@@ -195,8 +217,18 @@ class _ModelWalk(Walk):
         rivals = list(places[np.lexsort((costs, is_breaking))[:_RIVALS]])
         if state.limits:  # in case the margin proves too small
             rivals.insert(0, self.outlook[0][merit(self.outlook[0], margins=2).argmin()])
-        start = state.box.to_unit(state.start.config)
-        known = merit.cost.belief(np.r_[[region.centre, start], self.outlook[0]])
-        is_sure = known.mean[1] - known.mean[0] > ndtri(SURE) * known.doubt(0)[1]
-        points = [state.best.config, *map(self.ledger.point_at, rivals)]
-        return Proposal(points, is_sure, merit.cost.scale * np.median(known.scatter(0)))
+        favourite, *latest = self._favourites(merit)
+        points = map(self.ledger.point_at, [favourite, *rivals[:1], *latest, *rivals[1:]])
+        return Proposal(list(points), self.doubt, merit.cost.surprise())
+
+    def _favourites(self, merit: Merit) -> list[np.ndarray]:
+        """The latest optimum if it is clearly the better, or else the most central recent one.
+
+        One fit can be thrown by a few extreme runs, so the last of them is not trusted alone.
+        """
+        recent = np.array(self.path[-_RECENT:][::-1])
+        central = recent[cdist(recent, recent).sum(axis=1).argmin()]
+        known = merit.belief(np.array([recent[0], central]))
+        is_clear = known.mean[1] - known.mean[0] > _CLEAR * known.doubt(0)[1]
+        is_close = self.region.distance(central) < _JUMP
+        return [recent[0]] if is_clear or is_close else [central, recent[0]]
