@@ -5,7 +5,7 @@ READY := $(VENV)/.ready
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 export SCALE
 
-.PHONY: book lab paper test test-oldest lint site-test figure benchmark comparators peers arena mixed textbook skewed budgets studies limited ablation sizes resort clean
+.PHONY: book lab paper test test-oldest lint site-test figure benchmark comparators peers arena mixed large constrained textbook skewed budgets studies limited ablation sizes resort clean
 
 book: $(READY)  # SCALE=paper computes the paper's figures afresh, at its scale
 	$(VENV)/bin/jupyter-book build --warningiserror --nitpick --keep-going .
@@ -57,6 +57,12 @@ arena: .venv-peers/.ready  # ONLY="rsslib report 100" redoes one optimizer, set 
 
 mixed: .venv-peers/.ready  # ONLY=rsslib redoes one optimizer's rows
 	.venv-peers/bin/python -m tests.benchmarks mixed $(ONLY)
+
+large: .venv-peers/.ready  # ONLY=rsslib redoes one optimizer's rows
+	.venv-peers/bin/python -m tests.benchmarks large $(ONLY)
+
+constrained: .venv-peers/.ready  # ONLY="rsslib SAN-2" redoes one optimizer or problem
+	.venv-peers/bin/python -m tests.benchmarks constrained $(ONLY)
 
 textbook: $(READY)  # ONLY="rsslib design" redoes one optimizer or set
 	$(VENV)/bin/python -m tests.benchmarks textbook $(ONLY)
