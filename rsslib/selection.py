@@ -17,6 +17,7 @@ from .pairs import Means, Pairs
 # better, and then the limited outputs. A run that failed has NaNs.
 Play = Callable[[Sequence[tuple[int, int]]], np.ndarray]
 
+FIRST_STAGE = 10  # runs of every candidate before any is left behind, if the budget allows
 _GROWTH = 0.15  # share by which a candidate's runs grow in one round
 _IN_DOUBT = 0.05  # a rival goes on while its doubt is this share of the largest
 _SHOWN = 0.05  # a claim is shown once the chance that it is false is so small
@@ -99,7 +100,9 @@ class Selection:
 
     def doubts(self, leader: int) -> np.ndarray:
         """The chance that each keeps the limits, and that `leader` does not or costs more."""
-        beating = self.leads(leader).chance_above(0, self._unmet(leader))
+        # A few pairs that miss a rare event look certain, so a surprise in one counts for all.
+        surprises = self.pairs.paired_surprises()
+        beating = self.leads(leader).chance_above(0, np.maximum(surprises, surprises[leader]))
         return self._keeping * (1 - self._keeping[leader] * (1 - beating))
 
     def gains(self, candidate: int, other: int) -> np.ndarray:
@@ -110,12 +113,7 @@ class Selection:
 
     def beats(self, candidate: int, other: int) -> float:
         """The chance that `candidate` has the lower mean cost."""
-        return float(self.leads(other).chance_above(0, self._unmet(other))[candidate])
-
-    def _unmet(self, other: int) -> np.ndarray:
-        """A deviation that each one's pairs with `other` may have missed, as others have met it."""
-        surprises = self.pairs.paired_surprises()
-        return np.maximum(surprises, surprises[other])
+        return float(Means.of(self.gains(candidate, other)).chance_above(0)[0])
 
     def keeps(self, candidate: int) -> float:
         """The chance that `candidate` keeps the limit that is most in doubt."""

@@ -10,6 +10,7 @@ import numpy as np
 from .seeds import FRESH, SHARED, VALIDATION, Seeds
 from .simulator import Evaluation, Job, Simulator
 
+_LONGEST = 100_000  # runs of one sample in a batch, whose jobs are all listed in memory
 _FLOAT, _MINUS_ZERO = np.dtype(float), np.float64(-0.0).tobytes()
 
 
@@ -124,6 +125,8 @@ class Samples:
 
     def extend_each(self, targets: Sequence[tuple[int, Sample]]) -> None:
         """`extend`, with its own n for each sample, in one batch that workers can share."""
+        while any(n > len(sample.scores) + _LONGEST for n, sample in targets):
+            self.extend_each([(min(n, len(s.scores) + _LONGEST), s) for n, s in targets])
         shared, room = self._shared, self.remaining
         jobs: list[Job] = []
         owners: list[Sample] = []

@@ -21,11 +21,6 @@ class SeedWatch:
         self._first: dict[Hashable, float] = {}
         self._repeats = 0
 
-    @property
-    def has_only_repeats(self) -> bool:
-        """Whether no seed has been seen to matter yet, so that a rare event may lie in wait."""
-        return not self.has_varied and self._repeats > 0
-
     def see(self, key: Hashable, value: float) -> None:
         """Take in a run on a seed that is new to its configuration."""
         if key not in self._first:

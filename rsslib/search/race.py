@@ -6,11 +6,10 @@ from math import ceil, log2
 import numpy as np
 
 from ..running.samples import Sample
-from ..selection import Selection
+from ..selection import FIRST_STAGE, Selection
 from .base import Proposal, SearchState, Walk
 
 _MOST_POINTS = 1000  # that are raced when a model could be used, however large the budget
-_FIRST_STAGE = 10  # runs of each point before any is left behind, if the budget allows
 
 
 class Race:
@@ -31,7 +30,7 @@ class Race:
     def rounds(self, budget: int) -> Iterator[int]:
         """Spend `budget` runs, and yield the leader after each round."""
         count = len(self.entrants)
-        first_stage = int(np.clip(budget / count / ceil(log2(count + 1)), 1, _FIRST_STAGE))
+        first_stage = int(np.clip(budget / count / ceil(log2(count + 1)), 1, FIRST_STAGE))
         first_stage = max(first_stage, self.state.batch // count)  # keeps as many workers busy
         return self.selection.race(self._play, budget, first_stage)
 

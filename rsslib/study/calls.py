@@ -17,9 +17,10 @@ from ..running.journal_file import JournalError
 from ..running.runner import Runner
 from ..running.seeds import SHARED, Seeds
 from ..running.simulator import Evaluation, Simulator
+from ..selection import FIRST_STAGE
 from .findings import summarize
 from .result import Study
-from .rules import FIRST_STAGE, BestOf, OneMean, Rule
+from .rules import BestOf, OneMean, Rule
 from .scenarios import Scenarios, read_scenarios
 from .tolerance import read_tolerance
 

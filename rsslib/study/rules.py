@@ -16,7 +16,6 @@ from ..pairs import Means, Pairs
 from ..selection import Selection
 from .tolerance import Tolerance
 
-FIRST_STAGE = 10  # runs of every scenario
 _LEAST_RUNS = 40  # of the scenarios that an answer is about, so that a skew has time to show
 _RARE = 0.01  # while no run has differed, go on until an event this rare would have been met
 _STRICTNESS = 12  # calibrated on a best scenario that leads all others by just the tolerance

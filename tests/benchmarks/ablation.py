@@ -15,7 +15,7 @@ from joblib import Parallel, delayed
 from scipy.optimize import minimize
 
 import rsslib
-from rsslib.search.surrogate import kernels, model, region, search
+from rsslib.search.surrogate import finalists, model, region, search
 from rsslib.stats import mean_interval
 
 from . import mixed, skewed, textbook
@@ -56,13 +56,11 @@ MECHANISMS = {
     "Designed batches": lambda: set_to(search, "best_batch", at_random),
     "Resizing the region": lambda: set_to(region, "_RATE", 0),
     "Reshaping the region": lambda: set_to(region, "_RESHAPE", 0),
-    "Kinks": lambda: set_to(kernels, "_KINK", 0),
-    "Holding back a last long step": lambda: set_to(search, "_RECENT", 1),
     "Distrust of noise that cancels": lambda: set_to(region, "_HIDDEN", 0),
     "Approaching a bound in steps": lambda: set_to(region, "_TOWARDS_BOUND", 1),
     "Penalties kept out of the model": lambda: set_to(search, "penalties", no_extremes),
     "Closing in on a well": lambda: set_to(search, "well", no_extremes),
-    "Rivals in the final": lambda: set_to(search, "_RIVALS", 0),
+    "Rivals in the final": lambda: set_to(finalists, "RIVALS", 0),
     "Head start for the favourite": lambda: set_to(model.Model, "surprise", lambda self: 0.0),
 }
 
@@ -76,6 +74,17 @@ def on_bbob(i):
     problem = Bbob(f"f{FUNCTIONS[i % 13]} {2 + i % 5} {noise}", 1000 + i)
     x = solve(problem, problem.bounds, 100, problem.x0, i)
     return f"function {i}", problem.score(x), problem.score(problem.x0), 0
+
+
+def on_rugged(i):
+    """Functions with many dips, and noise so low that the dips matter."""
+    problem = Bbob(f"f{(7, 15, 17, 21, 22)[i % 5]} {2 + i % 4} relative", 2000 + i)
+
+    def simulate(x, seed):
+        return problem.score(x) * (1 + 0.03 * skewed.own_rng(x, seed).normal())
+
+    x = solve(simulate, problem.bounds, 100, problem.x0, i)
+    return f"rugged {i}", problem.score(x), problem.score(problem.x0), 0
 
 
 @cache
@@ -127,8 +136,9 @@ def on_hard_box(i):
 
 
 SETS = {  # name: one search, and how many are made
-    "BBOB": (on_bbob, 104),
-    "SimOpt": (on_simopt, 12),
+    "BBOB": (on_bbob, 78),
+    "rugged BBOB": (on_rugged, 50),
+    "SimOpt": (on_simopt, 8),
     "textbook": (on_textbook, 36),
     "skewed": (on_skewed, 16),
     "mixed": (on_mixed, 12),

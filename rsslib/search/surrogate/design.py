@@ -4,23 +4,18 @@ import numpy as np
 
 from .model import Belief
 
-_CONTENDERS = 40  # places whose gap from the best one a batch is judged by
-
 
 def best_batch(belief: Belief, best: int, count: int, n: int) -> list[int]:
     """The best place and `count` - 1 others, to be run on `n` new seeds.
 
-    They are picked one by one, each for the variance that it takes out of the contenders' gaps.
+    They are picked one by one, each for the variance that it takes out of the gaps from the best.
     """
     # A gap from the best place counts by how fast its expected improvement falls with its doubt.
     doubt = belief.doubt(best) + 1e-12
     lead = np.clip((belief.mean - belief.mean[best]) / doubt, -6, 6)
     weights = np.exp(-(lead**2) / 2) / doubt
-    contenders = np.argsort(-weights * doubt**2)[:_CONTENDERS]
     # The covariance of each gap with a run of each place, and that of the runs themselves.
-    gaps = np.sqrt(weights[contenders, None]) * (
-        belief.covariance[contenders] - belief.covariance[best]
-    )
+    gaps = np.sqrt(weights[:, None]) * (belief.covariance - belief.covariance[best])
     runs = belief.covariance + belief.noise / n
     variances = runs.diagonal().copy()
     floor = 1e-9 * variances + 1e-12  # rounding must not pass for information

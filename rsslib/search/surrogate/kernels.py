@@ -8,7 +8,6 @@ from scipy.spatial.distance import cdist
 
 JITTER = 1e-9  # of the diagonal, so that repeated and noiseless points can be factored
 _BUMP, _WOBBLE = 0.3, 2.0  # radii over which the mean's bumps, and a seed's effect, fade
-_KINK = 0.05  # share of a seed's effect that even the closest places are not trusted to share
 _WALL = 0.01  # share of a range from its bound, within which a wall stops rising
 
 
@@ -50,7 +49,7 @@ def of_mean(one: Features, other: Features) -> list[np.ndarray]:
 
 def wobble(here: Features) -> np.ndarray:
     """The kernel of one seed's effect. It is rough, since a rare event may set in at any place."""
-    return _rough(here, here, _WOBBLE) + _KINK * np.eye(len(here.z))
+    return _rough(here, here, _WOBBLE)
 
 
 def _rough(one: Features, other: Features, length: float) -> np.ndarray:

@@ -31,7 +31,6 @@ _CENTRES = {
     "growth": _SMALL,  # a share of the height, so it has no unit
 }
 _WIDTH, _LENGTH_WIDTH = 1.6, 0.6  # of those logs, and of the length scales'
-_LENGTH = 1.2  # expected length scale, in radii, for each √variables
 _MOST_GROWTH = 0.5  # noise nearly as large as a height would explain that height away
 _LEVEL = 10.0  # prior variance of the constant
 _LEAST_SCALE = 0.03  # of the range of the values, for when most of them are nearly equal
@@ -95,7 +94,8 @@ class Model:
     def _first_guess(self, last: "Model | None") -> np.ndarray:
         """Set the prior of the log lengths and log sizes, and return the last fit in our units."""
         k = self._k = self._owned.shape[1]
-        self._prior = np.r_[np.full(k, np.log(_LENGTH * k**0.5)), list(_CENTRES.values())]
+        # A length scale is expected to be the region's half diagonal: √k radii.
+        self._prior = np.r_[np.full(k, np.log(k) / 2), list(_CENTRES.values())]
         widths = np.r_[np.full(k, _LENGTH_WIDTH), np.full(len(_CENTRES), _WIDTH)]
         self._precision = np.diag(widths**-2.0)
         if last is None:

@@ -14,11 +14,11 @@ from .observations import Observations
 _WIDEST, _NARROWEST = 0.5, 1e-9  # radii, as shares of a range
 _TOWARDS_BOUND = 0.7  # of the way in one step, since real models often have a wall there
 WINDOW = 120  # most observations in a model, whose fit costs their cube
-_LEAST_WINDOW = 20, 6  # and the fewest: so many, and so many more for each coordinate
+_LEAST_WINDOW = 10  # and the fewest, for each coordinate and for the level
 _REACH = 3.0  # radii within which observations are kept
 _NEAREST, _FURTHEST = 0.1, 1.5  # radii between which candidates lie
 _SIGNAL = 2.0  # the rise across the region is steered towards this multiple of the noise
-_RATE, _SHRINK, _GROW = 0.25, 0.6, 3  # how hard it is steered, and the most in one step
+_RATE, _SHRINK = 0.25, 0.6  # how hard it is steered, and the most that it shrinks in one step
 _STILL = 0.6  # radii; a longer step than this stops the region from shrinking
 _RESHAPE = 0.15  # rate at which the rises along all variables are made equal
 _HIDDEN = 0.3  # share of the shared noise that counts, as a rare event in it may depend on x
@@ -59,9 +59,7 @@ class Region:
     def window(self, seen: Observations) -> Observations:
         """The observations that the model is fitted to."""
         distance = self.distance(seen.places)
-        count = max(
-            np.sum(distance < _REACH), _LEAST_WINDOW[0] + _LEAST_WINDOW[1] * len(self.centre)
-        )
+        count = max(np.sum(distance < _REACH), _LEAST_WINDOW * (1 + len(self.centre)))
         # Near and well-replicated ones first, but no old crowd may keep the latest runs out.
         remoteness = (distance + 1) / np.sqrt(seen.counts)
         remoteness[-WINDOW // 3 :] *= distance[-WINDOW // 3 :] > _REACH
@@ -123,7 +121,7 @@ class Region:
         rise = np.sqrt(squares[1:].reshape(2, -1).mean(axis=0)) + 1e-12
         noise = np.mean(belief.scatter(0)[1:] ** 2) / 2 / n + _HIDDEN**2 * belief.noise[0, 0]
         signal = np.sqrt(np.sum(rise[numbers] ** 2) / noise)
-        change = np.clip((_SIGNAL / signal) ** _RATE, _SHRINK, _GROW)
+        change = max((_SIGNAL / signal) ** _RATE, _SHRINK)
         if change < 1:
             change **= max(0, 1 - np.sqrt(np.mean(step[numbers] ** 2)) / _STILL)
         steepness = np.log(rise) - np.log(rise[numbers]).mean()

@@ -5,7 +5,6 @@ from math import ceil
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import ndtr
 
 from ... import checks
 from ...limits import Limits
@@ -15,8 +14,9 @@ from ..cma import CMA
 from ..race import RaceOfAll, is_small
 from .design import best_batch
 from .extremes import penalties, well
+from .finalists import best_run, chance_of_start
 from .merit import Merit
-from .model import Belief, Model
+from .model import Belief
 from .observations import Ledger, Observations
 from .region import WINDOW, Region
 
@@ -25,11 +25,7 @@ _STEPS = 40  # fits of the model in a search, so that its own time does not grow
 _LEAST_BATCH = 4  # runs; fewer points would say little about a seed and keep few workers busy
 _PACE = 6  # a batch is at most this part of the runs so far, since max_time may end the search
 _OPENING = 0.15  # share of the budget that is spread over the whole box, up to 20 runs a variable
-_FIRST_RADIUS = 0.35  # of each range
 _CANDIDATES = 110  # places weighed for a batch
-_JUMP = 0.5
-_RECENT, _CLEAR = 5, 2  # optima that the last must beat, and by how many standard errors
-_RIVALS = 2  # of the points that were run, the best so many go to the final
 
 
 @dataclass(frozen=True)
@@ -77,16 +73,15 @@ class _ModelWalk(Walk):
     def __init__(self, state: SearchState, search: Surrogate) -> None:
         self.state, self.search, self.ledger = state, search, Ledger(state)
         spread = state.recent_spread()
-        radius = _FIRST_RADIUS if spread is None else 2 * spread
+        radius = np.inf if spread is None else 2 * spread
         self.region = Region(state.box, self.ledger.places_of(state.best.config[None])[0], radius)
         # A seed has told most of what it can after two points a variable.
         self.on_one_seed = min(2 * state.box.free.sum() + 1, _CANDIDATES // 3)
         self.merit: Merit | None = None
-        self.doubt = 0.5  # as in `Proposal`
-        self.path: list[np.ndarray] = []  # the optimum of each model so far
+        self.doubt = 0.5  # as in `Proposal`, by the last model that could see the start
         self.outlook: tuple[np.ndarray, Belief, int] | None = None  # places, and the best of them
         self.is_bad = np.zeros(0, bool)  # for each observation: a failure or a penalty
-        self.doubtful: np.ndarray | None = None  # a place with an extreme value, to run again
+        self.to_repeat: np.ndarray | None = None  # a place that gave an extreme value
         if spread is not None:
             self._think()
 
@@ -124,14 +119,14 @@ class _ModelWalk(Walk):
         n = next((even for even in range(n, min(2 * n, most) + 1) if size % even == 0), n)
         with one_thread():
             chosen = places[best_batch(belief, best, size // n, n)]
-        if self.doubtful is not None:
-            chosen[-1] = self.doubtful
+        if self.to_repeat is not None:
+            chosen[-1] = self.to_repeat
         return [self.ledger.point_at(place) for place in chosen], n
 
     def _think(self) -> None:
         """Take in the latest runs, and move to the best place that the model knows."""
         state, region, seen = self.state, self.region, self.ledger.update()
-        is_penalty, self.doubtful = penalties(seen)
+        is_penalty, self.to_repeat = penalties(seen)
         self.is_bad = is_penalty | np.isnan(seen.means[:, 0])
         good = seen.rows(~self.is_bad)
         if len(good.means) < 2 or not np.ptp(good.means, axis=0).any():  # nothing to model yet
@@ -150,26 +145,17 @@ class _ModelWalk(Walk):
             if not is_in_well:
                 best = int((merit(places) if state.limits else belief.mean).argmin())
                 region.move(places[best], merit.belief, max(1, state.generation_n))
-            self._weigh_start(merit.cost)
+            if region.reaches(start := state.box.to_unit(state.start.config)):
+                self.doubt = chance_of_start(merit.cost, region.centre, start, state.box.free.sum())
             cost = merit.cost.offset + merit.cost.scale * merit.cost.mean(places[[best]])[0]
         self.outlook = places, belief, best
-        self.path.append(places[best])
         self._adopt(places[best], cost)
-
-    def _weigh_start(self, cost: Model) -> None:
-        """Ask each model that can see the start how likely that is to beat the centre."""
-        box, region = self.state.box, self.region
-        if region.reaches(start := box.to_unit(self.state.start.config)):
-            known = cost.belief(np.array([region.centre, start]))
-            # A model flatters its own optimum, and the more so the more variables it could choose.
-            error = known.doubt(0)[1] * np.sqrt(box.free.sum()) + 1e-12
-            self.doubt = ndtr((known.mean[0] - known.mean[1]) / error)
 
     def _enter_well(self, near: Observations) -> bool:
         """Close in on a well, as around an x0 in a far too generous box; say if there is one."""
         region, (is_deep, doubtful) = self.region, well(near)
-        if self.doubtful is None:
-            self.doubtful = doubtful
+        if self.to_repeat is None:
+            self.to_repeat = doubtful
         if is_deep.any():
             region.centre = near.places[near.means[:, 0].argmin()]
             region.resize(region.radius * min(1, region.distance(near.places[~is_deep]).min()))
@@ -209,26 +195,8 @@ class _ModelWalk(Walk):
         state, merit = self.state, self.merit
         if merit is None or self.outlook is None:
             return super().propose()
-        good = self.ledger.seen.rows(~self.is_bad)
-        places, owner = np.unique(good.places, axis=0, return_inverse=True)
-        totals = np.bincount(owner.ravel(), good.means[:, 0] * good.counts)
-        costs = totals / np.bincount(owner.ravel(), good.counts)
-        is_breaking = (merit.heights(places)[1:] > 0).any(axis=0)
-        rivals = list(places[np.lexsort((costs, is_breaking))[:_RIVALS]])
+        rivals = best_run(self.ledger.seen.rows(~self.is_bad), merit)
         if state.limits:  # in case the margin proves too small
             rivals.insert(0, self.outlook[0][merit(self.outlook[0], margins=2).argmin()])
-        favourite, *latest = self._favourites(merit)
-        points = map(self.ledger.point_at, [favourite, *rivals[:1], *latest, *rivals[1:]])
-        return Proposal(list(points), self.doubt, merit.cost.surprise())
-
-    def _favourites(self, merit: Merit) -> list[np.ndarray]:
-        """The latest optimum if it is clearly the better, or else the most central recent one.
-
-        One fit can be thrown by a few extreme runs, so the last of them is not trusted alone.
-        """
-        recent = np.array(self.path[-_RECENT:][::-1])
-        central = recent[cdist(recent, recent).sum(axis=1).argmin()]
-        known = merit.belief(np.array([recent[0], central]))
-        is_clear = known.mean[1] - known.mean[0] > _CLEAR * known.doubt(0)[1]
-        is_close = self.region.distance(central) < _JUMP
-        return [recent[0]] if is_clear or is_close else [central, recent[0]]
+        points = [state.best.config, *map(self.ledger.point_at, rivals)]
+        return Proposal(points, self.doubt, merit.cost.surprise())
