@@ -74,7 +74,7 @@ def _checked(name: str, limit: Limit) -> tuple[float, float]:
 
 
 def mean_bounds(
-    values: np.ndarray, risk: float, surprises: tuple[float, float] = (0, 0), is_rate: bool = False
+    values: np.ndarray, risk: float, surprises: tuple[float, float] = (0, 0), as_rate: bool = False
 ) -> tuple[float, float]:
     """Bounds on a mean, each of which is wrong with a chance of about `risk`, under skew too.
 
@@ -84,11 +84,21 @@ def mean_bounds(
     n = len(values)
     if n < 2:
         return -inf, inf
-    if is_rate:
+    if as_rate:
         hits = values.sum()
         low = betaincinv(hits, n - hits + 1, risk) if hits else 0
         return float(low), float(betaincinv(hits + 1, n - hits, 1 - risk) if hits < n else 1)
     return -_upper(-values, risk, surprises[0]), _upper(values, risk, surprises[1])
+
+
+def is_rate(values: np.ndarray) -> bool:
+    """Whether every run gave 0 or 1."""
+    return bool(((values == 0) | (values == 1)).all())
+
+
+def above_zero(bounds: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """An output that no run has shown below zero is taken for one that cannot be, like a wait."""
+    return bounds.clip(0) if len(values) > 1 and values.min() >= 0 else bounds
 
 
 def _upper(values: np.ndarray, risk: float, surprise: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .intervals import Interval, of_two_values, why_too_narrow
-from .limits import BROKEN, KEPT, mean_bounds
+from .limits import BROKEN, KEPT, above_zero, is_rate, mean_bounds
 from .result import Result, rounded
 from .running.samples import key_of
 from .running.simulator import Evaluation
@@ -123,13 +123,15 @@ def _estimate(state: SearchState, name: str, runs: Runs) -> tuple[float, float, 
     values = np.array([run.outputs[name] for run in runs if run.outputs])
     if len(values) < 2:
         return values[0] if len(values) else nan, nan, nan
-    is_rate = all(
-        run.outputs[name] in (0, 1) for run in state.simulator.evaluations() if run.outputs
+    everywhere = np.array(
+        [run.outputs[name] for run in state.simulator.evaluations() if run.outputs]
     )
-    # Equal runs may have missed an event that the search met elsewhere.
-    surprises = _surprises(state, name) if np.ptp(values) == 0 else (0, 0)
-    mean = values[0] if np.ptp(values) == 0 else values.mean()
-    return mean, *mean_bounds(values, 0.025, surprises, is_rate)
+    mean, surprises = values.mean(), (0.0, 0.0)
+    if np.ptp(values) == 0:  # equal runs may have missed an event that the search met elsewhere
+        mean, surprises = values[0], _surprises(state, name)
+    bounds = mean_bounds(values, 0.025, surprises, is_rate(everywhere))
+    low, high = above_zero(np.array(bounds), everywhere)
+    return mean, low, high
 
 
 def _surprises(state: SearchState, name: str) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
-from math import floor, isnan, log10, nan
+from math import floor, inf, isnan, log10, nan
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -214,6 +214,7 @@ def _output_in_words(row: pd.Series) -> str:
 def rounded(mean: float, low: float, high: float) -> list[str]:
     """With enough digits to show the interval beside a large mean, but not its rounding error."""
     digits = 6
-    if high - low > 1e3 * ROUNDING * abs(mean) > 0:
-        digits = max(3, 2 + floor(log10(abs(mean))) - floor(log10((high - low) / 4)))
+    size = abs(mean) or high - low
+    if inf > high - low > 1e3 * ROUNDING * size:
+        digits = max(3, 2 + floor(log10(size)) - floor(log10((high - low) / 4)))
     return [f"{float(f'{value:.{digits}g}'):.15g}" for value in (mean, low, high)]

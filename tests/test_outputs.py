@@ -164,7 +164,7 @@ def test_nothing_is_feasible_without_fresh_runs():
 )
 def test_a_mean_just_beyond_its_limit_is_seldom_shown_to_keep_it(draw, mean, is_rate):
     rng = np.random.default_rng(0)
-    highs = [mean_bounds(draw(rng, 60), 0.025, is_rate=is_rate)[1] for _ in range(2000)]
+    highs = [mean_bounds(draw(rng, 60), 0.025, as_rate=is_rate)[1] for _ in range(2000)]
     assert np.mean(np.less(highs, mean)) < 0.04 + margin(0.04, 2000)
 
 

@@ -9,6 +9,7 @@ from ..space import Box
 from .base import RIVALS, Proposal, Search, SearchState, Walk, check_size
 from .descent import Descent
 from .race import RaceOfAll, is_small
+from .rls import RLS
 
 _FIRST_STEP = 0.25  # of each range
 MOST_COORDINATES = 10_000  # numbers and labels; the book measures time and memory up to here
@@ -42,16 +43,20 @@ class CMA(Search):
         check_size(box, MOST_COORDINATES, "pass search=rsslib.RLS()")
 
     def begin(self, state: SearchState) -> Walk:
-        return RaceOfAll(state) if is_small(state) else Evolution(state, self.population)
+        if is_small(state):
+            return RaceOfAll(state)
+        remaining, usual = state.samples.remaining, 4 + int(3 * log(len(state.box.owner)))
+        population = self.population or min(2 * usual, max(usual, remaining // 50))
+        if remaining < 2 * population:  # too little for evolution to begin
+            return RLS().begin(state)
+        return _Evolution(state, population)
 
 
-class Evolution(Walk):
+class _Evolution(Walk):
     """Descents of CMA-ES, one after another. Each leaves its centre as a finalist."""
 
-    def __init__(self, state: SearchState, population: int | None = None) -> None:
-        self.state, spread = state, state.recent_spread()
-        usual = 4 + int(3 * log(len(state.box.owner)))
-        self.population = population or min(2 * usual, max(usual, state.samples.remaining // 50))
+    def __init__(self, state: SearchState, population: int) -> None:
+        self.state, self.population, spread = state, population, state.recent_spread()
         step = _FIRST_STEP if spread is None else min(_FIRST_STEP, float(spread.mean()))
         self.descents = [Descent(state, state.best.config, self.population, step)]
 

@@ -11,7 +11,7 @@ from math import ceil, inf, log, sqrt
 import numpy as np
 from scipy.special import stdtrit
 
-from ..limits import BROKEN, KEPT, UNDECIDED, Limits, mean_bounds
+from ..limits import BROKEN, KEPT, UNDECIDED, Limits, above_zero, is_rate, mean_bounds
 from ..pairs import Means, Pairs
 from ..selection import Selection
 from .tolerance import Tolerance
@@ -95,14 +95,14 @@ class OneMean(Rule):
         values = _known(pairs.rows[:, column])
         n = len(values)
         if n < 2 or is_rate(values):
-            return np.array([mean_bounds(values, self.risk / 2, is_rate=True)])
+            return np.array([mean_bounds(values, self.risk / 2, as_rate=True)])
         if np.ptp(values) == 0:
             return np.array([values[:2]])
         z = (values - values.mean()) / np.ptp(values)
         t, skewness = stdtrit(n - 1, 1 - self.risk / 2), abs(np.mean(z**3)) / z.std() ** 3
         t += skewness * (2 * t * t + 1) / (6 * sqrt(n))  # the first term of the Edgeworth expansion
         margin = t * np.ptp(values) * Means.of(z).error(np.abs(z).max() / sqrt(2))[0]
-        return _above_zero(np.array([[values.mean() - margin, values.mean() + margin]]), values)
+        return above_zero(np.array([[values.mean() - margin, values.mean() + margin]]), values)
 
 
 class BestOf(Rule):
@@ -239,7 +239,7 @@ class BestOf(Rule):
         is_a_rate = is_rate(_known(values))
         samples = zip(pairs.split(values), pairs.surprises(column), strict=True)
         bounds = [mean_bounds(own, risk, tuple(lent), is_a_rate) for own, lent in samples]
-        return _above_zero(np.array(bounds), _known(values))
+        return above_zero(np.array(bounds), _known(values))
 
     def gain_bounds(self, other: int) -> np.ndarray:
         """A row for each scenario, with the ends of the interval for its gain over `other`."""
@@ -248,16 +248,6 @@ class BestOf(Rule):
         bounds = np.array([mean_bounds(gains, self.tail, (s, s)) for gains, s in samples])
         bounds[other] = 0
         return bounds
-
-
-def is_rate(values: np.ndarray) -> bool:
-    """Whether every run gave 0 or 1."""
-    return bool(((values == 0) | (values == 1)).all())
-
-
-def _above_zero(bounds: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """An output that no run has shown below zero is taken for one that cannot be, like a wait."""
-    return bounds.clip(0) if len(values) > 1 and values.min() >= 0 else bounds
 
 
 def _known(values: np.ndarray) -> np.ndarray:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..intervals import is_carried_by_few
-from ..limits import BROKEN, KEPT
+from ..limits import BROKEN, KEPT, is_rate
 from ..stats import ROUNDING
 from .result import Page, Study
-from .rules import BestOf, Rule, is_rate
+from .rules import BestOf, Rule
 
 _MOST_ROWS = 20  # of a printed table or a plot
 _MOST_NAMES = 3  # in a sentence

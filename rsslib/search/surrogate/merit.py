@@ -19,13 +19,13 @@ class Merit:
         self, state: SearchState, region: Region, near: Observations, last: "Merit | None"
     ) -> None:
         limits = state.limits
-        # A model expects more noise where its values are high, so the bad side must be up.
-        signs = np.where(np.isfinite(limits.high), 1, -1)
+        signs = np.where(np.isfinite(limits.high), 1, -1)  # so that the bad side is up
         columns = (near.means * np.r_[1, signs]).T
         earlier = last.models if last else [None] * len(columns)
+        # A limit lies above its output's lowest values, where uneven noise would discount the runs.
         self.models: list[Model] = [
-            Model(near, values, region.centre, region.radius, state.box.owner, model)
-            for values, model in zip(columns, earlier, strict=True)
+            Model(near, values, region.centre, region.radius, state.box.owner, earlier[j], j > 0)
+            for j, values in enumerate(columns)
         ]
         self.cost, *self._limited = self.models
         self._ends, self._margins = [], []

@@ -73,7 +73,9 @@ class Model:
         radius: np.ndarray,
         owner: np.ndarray,
         last: "Model | None" = None,
+        has_even_noise: bool = False,
     ) -> None:
+        self._has_even_noise = has_even_noise
         self._centre, self._radius, self._counts = centre, radius, seen.counts
         self._owned = (owner[:, None] == np.unique(owner)).astype(float)
         self._is_walled = np.tile(self._owned @ self._owned.sum(0) == 1, 2)
@@ -163,7 +165,7 @@ class Model:
         return _weighed(self._sizes, [smooth, *kernels.of_mean(one, other)]) + _LEVEL
 
     def _heights(self, means: np.ndarray) -> np.ndarray:
-        return np.maximum(means - self._floor, 0)
+        return np.zeros(len(means)) if self._has_even_noise else np.maximum(means - self._floor, 0)
 
     def _noise_parts(self, here: Features, heights: np.ndarray) -> list[np.ndarray]:
         count = len(heights)
