@@ -21,6 +21,7 @@ parts:
       - file: chapters/tails
   - caption: In practice
     chapters:
+      - file: chapters/how_many_runs
       - file: chapters/your_own_simulator
       - file: chapters/batch
   - caption: Appendix

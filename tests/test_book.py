@@ -27,6 +27,7 @@ from rsslib.book import (
     parameters,
     sphinx,
 )
+from rsslib.book.calculator import calculator
 from rsslib.book.trials import replay, trials
 from rsslib.comparators.anytime import log_evidence
 
@@ -141,6 +142,7 @@ def upper(curve, n):
 
 DIALS = [(0.1, 0.4), *product((0.01, 0.3), (0.1, 0.7))]
 EXPLORERS = [
+    calculator(),
     explorers.power(0.1, 0.4),
     explorers.guard(0.1, 0.4, 0.01, seed=0),
     explorers.triangle(0.1, 0.4, 0.01, seed=0),

@@ -17,11 +17,13 @@ import pytest
 from PIL import Image
 
 from rsslib.book import CHAPTERS, batches, explorers, paper, scorecard
+from rsslib.book.calculator import calculator
 
 pytestmark = pytest.mark.site
 SITE = CHAPTERS.parent / "_build/html/chapters"
 PAGES = sorted(path.stem for path in CHAPTERS.iterdir() if path.suffix in (".ipynb", ".md"))
 EXPLORERS = [
+    ("how_many_runs", calculator()),
     ("beta_approximation", explorers.power(0.1, 0.4)),
     ("statistical_guard", explorers.stepper(0.1, 0.4, seed=0)),
     ("statistical_guard", explorers.guard(0.1, 0.4, 0.01, seed=0)),

@@ -11,7 +11,9 @@ import pytest
 
 import rsslib
 from rsslib import ResultWarning, compare, estimate
+from rsslib.book.calculator import runs_for
 from rsslib.running.simulator import Simulator
+from rsslib.stats import beta_exact
 from rsslib.study import MOST_SCENARIOS
 
 from .benchmarks import scenario_sets, studies
@@ -194,6 +196,14 @@ def test_a_scenario_on_its_limit_is_not_passed_off_as_keeping_it():
         )
     assert study.table["verdict"].tolist() == ["in doubt", "leads"]
     assert study.table.loc[4, "runs"] < 100
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3, 0.7])
+def test_an_exact_output_at_its_limit_keeps_it(share):
+    def simulate(x, seed):
+        return {"cost": noisy(x, seed), "share": share}
+
+    assert compare(simulate, [0, 5], 1, objective="cost", limits={"share": (None, share)}).best == 0
 
 
 def test_a_limit_on_a_probability_needs_the_runs_to_show_it():
@@ -406,3 +416,9 @@ def test_a_long_table_is_printed_with_its_baseline_and_its_best():
     lines = [line.split()[0] for line in str(study).splitlines() if line]
     assert lines[2:4] == ["100", str(study.best)]
     assert "and 80 more" in str(study)
+
+
+@pytest.mark.parametrize(("effect", "alpha", "beta"), [(0.2, 0.05, 0.2), (0.5, 0.01, 0.1)])
+def test_the_calculators_pairs_have_the_power_asked_for(effect, alpha, beta):
+    n = runs_for(effect, alpha, beta)
+    assert beta_exact(effect, n + 1, alpha) < beta < beta_exact(effect, n - 2, alpha)

@@ -111,6 +111,10 @@ def _as_html(rows: list[list[str]]) -> str:
     def line(cells: list[str], tag: str) -> str:
         return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
+    if not rows[0][-1]:  # the column of limits, when there are none
+        rows = [row[:-1] for row in rows]
     head, body = line(rows[0], "th"), "".join(line(row, "td") for row in rows[1:])
     table = f'<table class="dataframe"><thead>{head}</thead><tbody>{body}</tbody></table>'
-    return f'<div style="overflow-x:auto" tabindex="0">{table}</div>'
+    return (
+        f'<div style="overflow-x:auto; margin-bottom:1em; font-size:85%" tabindex="0">{table}</div>'
+    )

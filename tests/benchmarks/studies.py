@@ -241,7 +241,7 @@ def own_cost(count, limits):
 
     def run():
         options = {"objective": "cost", "limits": limits, "seed": 0}
-        return rsslib.compare(simulate, range(count), 0.3, 10**6, **options).nfev
+        return rsslib.compare(simulate, range(count), 0.3, 30 * count, **options).nfev
 
     start = time.process_time()
     runs, seconds = run(), time.process_time() - start
