@@ -28,7 +28,8 @@ def summarize(state: SearchState, status: str, at_best: Runs = (), at_start: Run
     gains *= state.samples.sign
     (fun, stderr, interval), (gain, _, gain_interval) = mean_interval(values), mean_interval(gains)
     seen, warnings = {value for _, _, value, error, *_ in simulator.log if error is None}, []
-    if len(seen) == 1 and simulator.nfev > 1 and state.box.size > 1 and status == "finished":
+    is_flat = len(seen) == 1 and simulator.nfev > 1 and state.box.size > 1
+    if is_flat and status == "finished" and not state.limits:
         warnings.append(
             f"every run that worked gave {min(seen):g}, so the search had nothing to go by. Give "
             "an x0 that does better, or grade the penalty by how far a run is from working"
