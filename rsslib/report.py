@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .intervals import Interval, of_two_values, why_too_narrow
-from .limits import BROKEN, KEPT, above_zero, is_rate, mean_bounds
+from .limits import BROKEN, KEPT, Limits, above_zero, is_rate, mean_bounds
 from .result import Result, rounded
 from .running.samples import key_of
 from .running.simulator import Evaluation
@@ -52,7 +52,9 @@ def summarize(state: SearchState, status: str, at_best: Runs = (), at_start: Run
     outputs = _outputs(state, at_best, at_best if is_x0 else at_start, interval)
     limited = outputs.reindex(list(state.limits.names))
     breaks = limited.index[state.limits.excess(limited["x0_mean"].to_numpy(float)) > 0]
-    misses = [_miss(name, row) for name, row in limited.iterrows() if row["verdict"] != KEPT]
+    misses = [
+        _miss(n, row, state.limits) for n, row in limited.iterrows() if row["verdict"] != KEPT
+    ]
     log = simulator.log
     return Result(
         x=settings(best.copy()),
@@ -147,14 +149,17 @@ def _surprises(state: SearchState, name: str) -> tuple[float, float]:
     return -gaps.min(), gaps.max()
 
 
-def _miss(name: str, row: pd.Series) -> str:
+def _miss(name: str, row: pd.Series, limits: Limits) -> str:
     if isnan(row["mean"]):
         return f"x has had no fresh runs, so the limit on {name!r} is not shown to be kept"
     mean, low, high = rounded(row["mean"], row["low"], row["high"])
     cure = "Relax the limit, or widen the bounds"
     if row["verdict"] != BROKEN:
         cure = "Raise the budget, so that more runs can tell, or relax the limit"
+    nothing = "nothing"
+    if limits.verdict(name, row["x0_low"], row["x0_high"]) == KEPT:
+        nothing = "nothing but x0"
     return (
-        f"nothing was shown to keep the mean of {name!r} {row['limit']}. The nearest miss is x, "
-        f"with {mean} (95% interval {low} to {high}). {cure}"
+        f"{nothing} was shown to keep the mean of {name!r} {row['limit']}. The nearest miss is "
+        f"x, with {mean} (95% interval {low} to {high}). {cure}"
     )

@@ -141,7 +141,9 @@ class Result:
     def _summary(self) -> dict[str, str]:
         rows = {}
         if not self.is_feasible:
-            rows["answer"] = "none: nothing was shown to keep the limits, and x only comes nearest"
+            rows["answer"] = (
+                "none: x was not shown to keep the limits, and is only the nearest miss"
+            )
         rows["x"] = self._x_in_words or str(self.x)
         fun, low, high = rounded(self.fun, *self.interval)
         if isnan(self.fun):
