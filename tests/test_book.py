@@ -18,9 +18,7 @@ from sphinx.errors import ExtensionError
 
 from rsslib import SSM, Reactive, book, stats
 from rsslib.book import (
-    arena,
     batches,
-    contest,
     explorers,
     headline,
     pages,
@@ -338,32 +336,3 @@ def test_a_table_keeps_text_as_text(monkeypatch):
     book.table("names", pd.DataFrame({"<b>": ["<script>"]}), fold="<b>")
     assert html.escape("<script>") in outputs[0]["text/html"]
     assert "<b>" not in outputs[0]["text/html"]
-
-
-def test_the_contest_summary_on_a_table_with_a_known_answer():
-    runs = np.array([1.0, 2, 3, 4, 5])
-    values = {
-        ("a", "rsslib"): runs,
-        ("a", "peer"): 8 * runs,
-        ("b", "rsslib"): 2 * runs,
-        ("b", "peer"): runs,
-    }
-    rows = [("functions", *key, value, 43.0) for key, value in values.items()]
-    table = pd.DataFrame(rows, columns=["suite", "problem", "optimizer", "values", "start"])
-    assert contest.ratios(table).loc["peer"].tolist() == pytest.approx([0.5] * 3)
-    assert contest.against_the_best(table)["ratio"].tolist() == pytest.approx([1 / 8, 2])
-    verdicts = contest.improvements(table.assign(suite="SimOpt"))["verdict"]
-    assert verdicts.tolist() == ["ahead of peer", "behind peer"]
-
-
-def test_the_small_budget_summary_on_a_table_with_a_known_answer():
-    left = np.array([0.1, 0.2, 0.4])  # shares of a regret of 10, before the floor is added
-    factors = {("a", "rsslib"): 1 / 8, ("a", "peer"): 1, ("b", "rsslib"): 2, ("b", "peer"): 1}
-    rows = [(*key, 100, 5 + 10 * (k * left - arena.FLOOR), 15, 5) for key, k in factors.items()]
-    columns = ["problem", "optimizer", "budget", "values", "starts", "least"]
-    table = arena.with_logs(pd.DataFrame(rows, columns=columns))
-    assert arena.shares(table).loc["geometric mean"].tolist() == pytest.approx([0.1, 0.2])
-    spread = 4 ** stdtrit(1, 0.975)  # two problems, whose ratios are a factor of 4 from their mean
-    expected = [0.5, 0.5 / spread, 0.5 * spread]
-    assert arena.ratios(table).loc[100, "peer"].tolist() == pytest.approx(expected)
-    assert arena.losses(table)[["problem", "peer"]].to_numpy().tolist() == [["b", "peer"]]

@@ -5,11 +5,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from ..stats import mean_interval
-from . import DATA
-from .contest import OURS, numbers, with_interval
+from . import contest
+from .contest import FLOOR, OURS, geometric_mean, with_interval
 
-FLOOR = 0.001  # added to each share, so that polishing a solved problem earns nothing
+KINDS = ("all", "shared", "unshared")  # of noise
 
 
 def with_logs(table: pd.DataFrame) -> pd.DataFrame:
@@ -22,7 +21,7 @@ def with_logs(table: pd.DataFrame) -> pd.DataFrame:
 
 def load(name: str) -> pd.DataFrame:
     """The recorded "arena" or "mixed" table: a row per problem, budget and optimizer."""
-    table = pd.read_csv(DATA / f"{name}.csv", converters={"values": numbers, "starts": numbers})
+    table = contest.load(name)
     if "least" not in table:  # BBOB's functions are recorded less their minimum
         table["least"] = np.where(table["problem"].str.match(r"f\d"), 0, np.nan)
     return with_logs(table)
@@ -30,75 +29,108 @@ def load(name: str) -> pd.DataFrame:
 
 def shares(rows: pd.DataFrame) -> pd.DataFrame:
     """Geometric means over searches, by problem and optimizer, for one budget."""
-    means = rows.assign(log=rows["logs"].map(np.mean))
-    logs = means.pivot_table("log", "problem", "optimizer", sort=False)
-    logs.loc["geometric mean"] = logs.mean()
-    return logs[[OURS, *logs.columns.drop(OURS)]].map(np.exp)
+    return contest.cells(rows, "logs").map(lambda logs: np.exp(np.mean(logs)))
 
 
-def ratio(rows: pd.DataFrame, peer: str) -> pd.Series:
-    """Our share over the peer's, with a 95% interval across these problems.
-
-    For a single problem it is across the searches that both made: search i has one start for all.
-    """
-    logs = rows.pivot(index="problem", columns="optimizer", values="logs")[[OURS, peer]].dropna()
-    if len(logs) == 1:
-        ours, theirs = logs.iloc[0]
-        differences = [one - other for one, other in zip(ours, theirs, strict=False)]
-    else:
-        differences = logs[OURS].map(np.mean) - logs[peer].map(np.mean)
-    mean, _, interval = mean_interval(differences)
-    return pd.Series(np.exp([mean, *interval]), ["ratio", "low", "high"])
+def _differences(rows: pd.DataFrame, peer: str) -> list[np.ndarray]:
+    """For each problem, our log share less the peer's, in the searches that both made."""
+    logs = contest.cells(rows, "logs")
+    pairs = zip(logs[OURS], logs[peer], strict=True)
+    return [ours[: len(theirs)] - theirs[: len(ours)] for ours, theirs in pairs]
 
 
 def ratios(rows: pd.DataFrame) -> pd.DataFrame:
-    """`ratio` by budget and peer."""
-    cells = rows[rows["optimizer"] != OURS].groupby(["budget", "optimizer"]).groups
-    return pd.DataFrame({(b, p): ratio(rows[rows["budget"] == b], p) for b, p in cells}).T
+    """Our share over each peer's at one budget, with a 95% interval across the problems."""
+    peers = [name for name in rows["optimizer"].unique() if name != OURS]
+    means = {peer: [logs.mean() for logs in _differences(rows, peer)] for peer in peers}
+    return pd.DataFrame({peer: geometric_mean(logs) for peer, logs in means.items()}).T
+
+
+def ratio_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """`ratios` to be shown, by peer and budget, each with the peer's searches a problem."""
+    columns = {}
+    for budget, part in rows.groupby("budget"):
+        searches = part.set_index("optimizer")["values"].map(len).groupby(level=0).min()
+        texts = {p: f"{with_interval(r)}; {searches[p]}" for p, r in ratios(part).iterrows()}
+        columns[f"{budget:,} runs"] = texts
+    return pd.DataFrame(columns).fillna("").rename_axis("peer")
+
+
+def against_the_best(rows: pd.DataFrame) -> pd.DataFrame:
+    """By budget and kind of noise, the peer that did best there, and our ratio to it."""
+    is_unshared = rows["problem"].str.contains("relative|absolute")
+    found = {}
+    for kind, chosen in zip(KINDS, (rows, rows[~is_unshared], rows[is_unshared]), strict=True):
+        for budget, part in chosen.groupby("budget"):
+            table = ratios(part)
+            peer = table["ratio"].idxmax()
+            found[budget, kind] = {"peer": peer, **table.loc[peer]}
+    return pd.DataFrame.from_dict(found, "index").sort_index()
+
+
+def headline(best: pd.DataFrame) -> str:
+    """From `against_the_best`: the ratios on all problems, and where they settle the matter."""
+    overall = best.xs("all", level=1)
+    sizes = " and ".join(f"{with_interval(row)} at {b:,} runs" for b, row in overall.iterrows())
+    verdicts = {
+        "a clear lead": overall["high"] < 1,
+        "too close to call": (overall["low"] <= 1) & (overall["high"] >= 1),
+        "a clear loss": overall["low"] > 1,
+    }
+    clauses = [
+        f"{verdict} at {' and '.join(f'{budget:,}' for budget in overall.index[holds])} runs"
+        for verdict, holds in verdicts.items()
+        if holds.any()
+    ]
+    verdict = ", and ".join(clauses)
+    return f"the default's regret, divided by the best peer's, is {sizes}. That is {verdict}"
 
 
 def losses(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each problem and budget at which some peer has the lower share, with the best such peer."""
+    """Each budget and problem that some peer wins, with our ratio to it across the searches."""
     found = []
     for (budget, problem), cell in rows.groupby(["budget", "problem"]):
-        best = cell["optimizer"][cell["logs"].map(np.mean).idxmin()]
-        if best != OURS:
-            found.append({"budget": budget, "problem": problem, "peer": best, **ratio(cell, best)})
-    return pd.DataFrame(found, columns=["budget", "problem", "peer", "ratio", "low", "high"])
+        peers = cell["optimizer"][cell["optimizer"] != OURS]
+        table = pd.DataFrame({p: geometric_mean(_differences(cell, p)[0]) for p in peers}).T
+        peer = table["ratio"].idxmax()
+        if round(table.loc[peer, "ratio"], 2) > 1:  # a ratio of 1.00 is a tie
+            found.append({"runs": budget, "problem": problem, "peer": peer, **table.loc[peer]})
+    return pd.DataFrame(found, columns=["runs", "problem", "peer", "ratio", "low", "high"])
 
 
 def loss_table(rows: pd.DataFrame) -> pd.DataFrame:
     """`losses`, to be shown."""
     lost = losses(rows)
     sizes = [with_interval(row) for _, row in lost.iterrows()]
-    shown = lost[["budget", "problem", "peer"]].assign(**{"our share ÷ the peer's": sizes})
-    return shown.rename(columns={"budget": "runs"})
+    return lost[["runs", "problem", "peer"]].assign(**{"ours ÷ its": sizes})
 
 
-def in_words(rows: pd.DataFrame) -> str:
-    """How many cells are lost."""
-    lost, cells = losses(rows), rows.groupby(["budget", "problem"]).ngroups
+def tally(rows: pd.DataFrame) -> str:
+    """How many cases are lost."""
+    lost, cases = losses(rows), rows.groupby(["budget", "problem"]).ngroups
     return (
-        f"Some peer does better in {len(lost)} of the {cells} cases, listed below, and beyond "
-        f"sampling error in {(lost['low'] > 1).sum()}."
+        f"Some peer wins {len(lost)} of {cases} cases, "
+        f"{(lost['low'] > 1).sum()} beyond sampling error"
     )
 
 
-def headline(table: pd.DataFrame) -> str:
-    """From `ratios`: at each budget, the ratio to the peer that is best there."""
-    best = table.loc[table["ratio"].groupby(level=0).idxmax()]
-    return ", ".join(f"{with_interval(r)} of {p}'s at {b:,} runs" for (b, p), r in best.iterrows())
-
-
-def draw(table: pd.DataFrame) -> None:
-    """Ratios by budget and peer, with their intervals."""
-    ax, places = plt.subplots(figsize=(7, 0.9 + 0.32 * len(table)))[1], range(len(table))
-    margins = [table["ratio"] - table["low"], table["high"] - table["ratio"]]
-    ax.errorbar(table["ratio"], places, xerr=margins, fmt="o", capsize=3)
-    ax.axvline(1, color="k", linewidth=1)
-    ax.set(xscale="log", xlabel="rsslib's regret ÷ the peer's (left of 1 is a win)")
+def draw(best: pd.DataFrame) -> None:
+    """From `against_the_best`: a panel for each budget, with the best peer named on each bar."""
+    budgets = best.index.unique(0)
+    size = (6, 0.7 + 1.8 * len(budgets))
+    axes = plt.subplots(len(budgets), sharex=True, figsize=size, squeeze=False)[1]
+    for ax, budget in zip(axes.flat, budgets, strict=True):
+        for place, (kind, row) in enumerate(best.loc[budget].iterrows()):
+            margins = [[row["ratio"] - row["low"]], [row["high"] - row["ratio"]]]
+            colour = "C0" if kind == "all" else "0.45"
+            ax.errorbar(row["ratio"], place, xerr=margins, fmt="o", capsize=3, color=colour)
+            label = {"ha": "center", "va": "bottom", "bbox": {"color": "white", "pad": 0}}
+            ax.text(row["ratio"], place - 0.2, row["peer"], **label)
+        ax.axvline(1, color="k", linewidth=1)
+        ax.set(xscale="log", title=f"{budget:,} runs", ylim=(len(KINDS) - 0.6, -0.8))
+        ax.set_yticks(range(len(KINDS)), ["all problems", "shared noise", "unshared"])
+        ax.grid(axis="y", visible=False)
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.set_yticks(places, [f"{peer}, {budget:,} runs" for budget, peer in table.index])
-    ax.set_ylim(len(table) - 0.5, -0.5)
+    ax.set_xlabel("rsslib's regret ÷ the best peer's\n(left of 1 is a win)")

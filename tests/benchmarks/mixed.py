@@ -1,6 +1,6 @@
 """Named settings of mixed kinds, against Optuna. Name optimizers as arguments to redo only those.
 
-No search was designed on these four problems.
+They are design problems: the default has been tried on them.
 """
 
 import warnings
