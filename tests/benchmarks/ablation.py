@@ -47,7 +47,7 @@ def at_random(belief, best, count, n):
 MECHANISMS = {
     "Shared seeds in the model": lambda: without("shift", "wobble"),
     "Quadratic trend": lambda: without("slope", "squares", "products"),
-    "Smooth departures from it": lambda: without("matern"),
+    "Smooth departures from a quadratic": lambda: without("matern"),
     "Bumps": lambda: without("bumps"),
     "Walls at the bounds": lambda: without("walls"),
     "Noise that grows uphill": lambda: without("growth"),
