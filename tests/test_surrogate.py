@@ -58,10 +58,10 @@ def test_a_lucky_run_weighs_no_more_than_a_costly_one():
     assert noises[0][30] > 10 * noises[0][3]
 
 
-def test_runs_per_point_rise_only_when_the_noise_calls_for_it():
+def test_in_a_batch_that_one_seed_can_hold_runs_per_point_rise_only_with_noise():
     def most(level):
         simulate = lambda x, seed: bowl_mean(x) + level * noise(x, seed)  # noqa: E731
-        history = minimize(simulate, [(-5, 5)] * 6, 600, seed=0).history
+        history = minimize(simulate, [(-5, 5)] * 6, 600, seed=0, search=Surrogate(12)).history
         return history["generation_n"].iloc[-8:-2].median()
 
     assert most(0) == 1

@@ -22,10 +22,10 @@ class Merit:
         signs = np.where(np.isfinite(limits.high), 1, -1)  # so that the bad side is up
         columns = (near.means * np.r_[1, signs]).T
         earlier = last.models if last else [None] * len(columns)
-        # A limit lies above its output's lowest values, where uneven noise would discount the runs.
+        are_even = [False, *(_has_even_noise(values, near.counts) for values in near.means.T[1:])]
         self.models: list[Model] = [
-            Model(near, values, region.centre, region.radius, state.box.owner, earlier[j], j > 0)
-            for j, values in enumerate(columns)
+            Model(near, values, region.centre, region.radius, state.box.owner, model, is_even)
+            for values, model, is_even in zip(columns, earlier, are_even, strict=True)
         ]
         self.cost, *self._limited = self.models
         self._ends, self._margins = [], []
@@ -71,3 +71,12 @@ class Merit:
                 covariance = covariance + price**2 * known.covariance
                 noise = noise + price**2 * known.noise
         return Belief(mean, covariance, noise)
+
+
+def _has_even_noise(means: np.ndarray, counts: np.ndarray) -> bool:
+    """The noise of a size, such as a wait, grows with it. Other limited outputs get even noise.
+
+    In a rate, noise that grew would explain the rare events away, and the margin with them.
+    """
+    is_rate = np.allclose(means * counts, np.round(means * counts)) and means.max() <= 1
+    return bool(is_rate or means.min() < 0)
