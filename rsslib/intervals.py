@@ -11,10 +11,10 @@ Interval = tuple[float, float]
 _FALSE_ALARMS = 0.002  # how often each test for a tail cries wolf under normal noise
 
 
-def rate_interval(hits: int, n: int) -> Interval:
-    """Clopper and Pearson's 95% interval, which covers a rate however rare it is."""
-    low = betaincinv(hits, n - hits + 1, 0.025) if hits else 0
-    return float(low), float(betaincinv(hits + 1, n - hits, 0.975) if hits < n else 1)
+def rate_interval(hits: int, n: int, risk: float = 0.025) -> Interval:
+    """Clopper and Pearson's interval, with `risk` at each end. It covers however rare a rate."""
+    low = betaincinv(hits, n - hits + 1, risk) if hits else 0
+    return float(low), float(betaincinv(hits + 1, n - hits, 1 - risk) if hits < n else 1)
 
 
 def paired_rate_interval(wins: int, losses: int, n: int) -> Interval:
@@ -23,6 +23,11 @@ def paired_rate_interval(wins: int, losses: int, n: int) -> Interval:
     margin = float(ndtri(0.975)) * sqrt((win + loss - (win - loss) ** 2) / (n + 2))
     seen = (wins - losses) / n
     return max(-1, min(seen, win - loss - margin)), min(1, max(seen, win - loss + margin))
+
+
+def allowing_for_skew(t: float, skewness: float, n: int) -> float:
+    """Student's quantile `t`, plus the first term of the Edgeworth expansion for `n` runs."""
+    return t + skewness * (2 * t * t + 1) / (6 * sqrt(n))
 
 
 def is_carried_by_few(values: np.ndarray) -> bool:

@@ -5,7 +5,9 @@ from math import inf, isnan, sqrt
 from numbers import Real
 
 import numpy as np
-from scipy.special import betaincinv, stdtrit
+from scipy.special import stdtrit
+
+from .intervals import allowing_for_skew, rate_interval
 
 Limit = tuple[float | None, float | None]
 KEPT, BROKEN, UNDECIDED = "kept", "broken", "undecided"
@@ -85,9 +87,7 @@ def mean_bounds(
     if n < 2:
         return -inf, inf
     if as_rate:
-        hits = values.sum()
-        low = betaincinv(hits, n - hits + 1, risk) if hits else 0
-        return float(low), float(betaincinv(hits + 1, n - hits, 1 - risk) if hits < n else 1)
+        return rate_interval(int(values.sum()), n, risk)
     return -_upper(-values, risk, surprises[0]), _upper(values, risk, surprises[1])
 
 
@@ -109,5 +109,5 @@ def _upper(values: np.ndarray, risk: float, surprise: float) -> float:
         return float(values[0])
     z = (values - values.mean()) / span  # so that cubes neither overflow nor vanish
     t, skewness = stdtrit(n - 2, 1 - risk), max(0, np.mean(z**3) / z.std() ** 3)
-    t += skewness * (2 * t * t + 1) / (6 * sqrt(n))  # the first term of the Edgeworth expansion
+    t = allowing_for_skew(t, skewness, n)
     return float(values.mean() + t * span * z.std(ddof=1) / sqrt(n))

@@ -11,6 +11,7 @@ from math import ceil, inf, log, sqrt
 import numpy as np
 from scipy.special import stdtrit
 
+from ..intervals import allowing_for_skew
 from ..limits import BROKEN, KEPT, UNDECIDED, Limits, above_zero, is_rate, mean_bounds
 from ..pairs import Means, Pairs
 from ..selection import Selection
@@ -100,7 +101,7 @@ class OneMean(Rule):
             return np.array([values[:2]])
         z = (values - values.mean()) / np.ptp(values)
         t, skewness = stdtrit(n - 1, 1 - self.risk / 2), abs(np.mean(z**3)) / z.std() ** 3
-        t += skewness * (2 * t * t + 1) / (6 * sqrt(n))  # the first term of the Edgeworth expansion
+        t = allowing_for_skew(t, skewness, n)
         margin = t * np.ptp(values) * Means.of(z).error(np.abs(z).max() / sqrt(2))[0]
         return above_zero(np.array([[values.mean() - margin, values.mean() + margin]]), values)
 
