@@ -39,12 +39,12 @@ SETS = {
 }
 BUDGETS, SEARCHES = (100, 300, 1000), 5
 FEWER_SEARCHES = {  # for the slow peers, by budget. Optuna's model costs the cube of its trials.
-    "PyBADS": {300: 1, 1000: 1},
+    "PyBADS": {300: 2, 1000: 1},
     "PyBADS, frozen": {1000: 2},
-    "PyBADS, frozen, noisy": {300: 1, 1000: 1},
-    "Optuna GP": {100: 1, 300: 0, 1000: 0},
-    "Optuna GP, frozen": {100: 1, 300: 1, 1000: 0},
-    "Py-BOBYQA": {300: 1, 1000: 0},
+    "PyBADS, frozen, noisy": {300: 3, 1000: 1},
+    "Optuna GP": {100: 2, 300: 0, 1000: 0},
+    "Optuna GP, frozen": {100: 2, 300: 2, 1000: 1},
+    "Py-BOBYQA": {300: 3, 1000: 1},
 }
 SCORING_RUNS = {"SSCONT-1": 500, "DYNAMNEWS-1": 500, "IRONORECONT-1": 300}  # 2,000 for the quick
 SCORING_RUNS |= {"AMBULANCE-1": 200, "DUALSOURCING-1": 50, "MM1-1": 100}

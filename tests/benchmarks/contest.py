@@ -17,7 +17,8 @@ from .report import chosen, hardware, save
 from .simopt_problems import FIRST_FOUR, SOLVERS, SimOptProblem
 
 RUNS, BUDGET, DIM = 20, 5000, 10
-FEWER_RUNS = dict.fromkeys(["Optuna + WilcoxonPruner", "pycma, frozen", "rsslib", *NAIVE], 5)
+FROZEN = [name for name in OPTIMIZERS if name.endswith("frozen")]
+FEWER_RUNS = dict.fromkeys(["Optuna + WilcoxonPruner", "rsslib", *FROZEN, *NAIVE], 5)
 NOISES = {
     "10%": {"noise": 0.1},
     "40%": {"noise": 0.4},

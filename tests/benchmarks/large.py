@@ -1,6 +1,7 @@
 """Thousands of runs on functions that no other set holds, against pycma and the first release.
 
-They only report: no search may be designed on them. Name optimizers to redo only those.
+The search is designed on the first set. The second was fixed before any search ran on it, and only
+reports. Name optimizers or sets as arguments to redo only those.
 """
 
 import json
@@ -9,13 +10,14 @@ import subprocess
 import sys
 import warnings
 from importlib.metadata import version
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
 from .peers import ours, pycma
-from .report import chosen, hardware, save
+from .report import chosen, hardware, named, save
 
 BUDGET, DIM, SEARCHES = 4000, 8, 9
 RANKS = np.arange(1, DIM + 1)
@@ -54,14 +56,59 @@ def powell(z):
     return np.sum((a + 10 * b) ** 2 + 5 * (c - d) ** 2 + (b - 2 * c) ** 4 + 10 * (a - d) ** 4)
 
 
-PROBLEMS = {  # a function that is 0 at 0, half its box's width, and relative and absolute noise
-    "Ackley ± 1": (ackley, 32, 0, 1),
-    "Levy ± 1": (levy, 10, 0, 1),
-    "Double sum ± 10": (double_sum, 10, 0, 10),
-    "Zakharov 20%": (zakharov, 5, 0.2, 0),
-    "Salomon 20%": (salomon, 100, 0.2, 0),
-    "Powell 20%": (powell, 5, 0.2, 0),
+def dixon_price(z):
+    x = z + 2.0 ** (2.0 ** (1 - RANKS) - 1)
+    return (x[0] - 1) ** 2 + RANKS[1:] @ (2 * x[1:] ** 2 - x[:-1]) ** 2
+
+
+def trid(z):
+    return z @ z - z[1:] @ z[:-1]
+
+
+def styblinski_tang(z):
+    x, lowest = z - 2.903534027771177, -2.903534027771177
+    return np.sum(x**4 - 16 * x**2 + 5 * x - (lowest**4 - 16 * lowest**2 + 5 * lowest)) / 2
+
+
+def schwefel(z):
+    return np.sum(np.abs(z)) + np.prod(np.abs(z))
+
+
+def bohachevsky(z):
+    a, b = z[:-1], z[1:]
+    return np.sum(a**2 + 2 * b**2 - 0.3 * np.cos(3 * np.pi * a) - 0.4 * np.cos(4 * np.pi * b) + 0.7)
+
+
+def happy_cat(z):
+    x = z - 1
+    return abs(x @ x - DIM) ** 0.25 + (x @ x / 2 + x.sum()) / DIM + 0.5
+
+
+SETS = {  # a function that is 0 at 0, half its box's width, and relative and absolute noise
+    "design": {
+        "Ackley ± 1": (ackley, 32, 0, 1),
+        "Levy ± 1": (levy, 10, 0, 1),
+        "Double sum ± 10": (double_sum, 10, 0, 10),
+        "Zakharov 20%": (zakharov, 5, 0.2, 0),
+        "Salomon 20%": (salomon, 100, 0.2, 0),
+        "Powell 20%": (powell, 5, 0.2, 0),
+    },
+    "report": {
+        "Dixon and Price ± 10": (dixon_price, 10, 0, 10),
+        "Dixon and Price 20%": (dixon_price, 10, 0.2, 0),
+        "Trid ± 10": (trid, 64, 0, 10),
+        "Trid 20%": (trid, 64, 0.2, 0),
+        "Styblinski and Tang ± 10": (styblinski_tang, 5, 0, 10),
+        "Styblinski and Tang 20%": (styblinski_tang, 5, 0.2, 0),
+        "Schwefel 2.22 ± 1": (schwefel, 10, 0, 1),
+        "Schwefel 2.22 20%": (schwefel, 10, 0.2, 0),
+        "Bohachevsky ± 1": (bohachevsky, 15, 0, 1),
+        "Bohachevsky 20%": (bohachevsky, 15, 0.2, 0),
+        "Happy cat ± 0.1": (happy_cat, 2, 0, 0.1),
+        "Happy cat 20%": (happy_cat, 2, 0.2, 0),
+    },
 }
+PROBLEMS = SETS["design"] | SETS["report"]
 
 
 def attempt(name, optimizer, search):
@@ -95,15 +142,16 @@ def regrets_of_the_first_release(name):
     )
 
 
-def main(*names):
-    for optimizer in chosen(names, OPTIMIZERS):
+def main(*arguments):
+    arguments = chosen(arguments, [*OPTIMIZERS, *SETS])
+    for optimizer, group in product(named(OPTIMIZERS, arguments), named(SETS, arguments)):
         package = OPTIMIZERS[optimizer][1]
-        for name in PROBLEMS:
+        for name in SETS[group]:
             if optimizer == FIRST_RELEASE:
                 values = regrets_of_the_first_release(name)
             else:
                 values = regrets(name, optimizer)
-            row = {"problem": name, "optimizer": optimizer, "budget": BUDGET}
+            row = {"set": group, "problem": name, "optimizer": optimizer, "budget": BUDGET}
             row |= {"package": f"{package} {version(package)}", "hardware": hardware()}
             row["values"] = " ".join(f"{value:.5g}" for value in values)
             save("large", pd.DataFrame([row]), key=("problem", "optimizer"))

@@ -185,8 +185,11 @@ OPTIMIZERS = {
     "pycma": (pycma, "cma"),
     "pycma, frozen": (frozen(pycma), "cma"),
     "pycma + NoiseHandler": (pycma_noise_handler, "cma"),
+    "pycma + NoiseHandler, frozen": (frozen(pycma_noise_handler), "cma"),
     "nevergrad TBPSA": (nevergrad_tbpsa, "nevergrad"),
+    "nevergrad TBPSA, frozen": (frozen(nevergrad_tbpsa), "nevergrad"),
     "Optuna + WilcoxonPruner": (optuna_wilcoxon, "optuna"),
     "noisyopt": (noisyopt_compass, "noisyopt"),
+    "noisyopt, frozen": (frozen(noisyopt_compass), "noisyopt"),
     **NAIVE,
 }
