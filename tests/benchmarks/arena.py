@@ -42,7 +42,7 @@ FEWER_SEARCHES = {  # for the slow peers, by budget. Optuna's model costs the cu
     "PyBADS": {300: 2, 1000: 1},
     "PyBADS, frozen": {1000: 2},
     "PyBADS, frozen, noisy": {300: 3, 1000: 1},
-    "Optuna GP": {100: 2, 300: 0, 1000: 0},
+    "Optuna GP": {100: 2, 300: 1, 1000: 0},
     "Optuna GP, frozen": {100: 2, 300: 2, 1000: 1},
     "Py-BOBYQA": {300: 3, 1000: 1},
 }

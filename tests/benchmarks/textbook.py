@@ -177,6 +177,36 @@ def cutting_speed(draw):
     )
 
 
+def fill_target(draw):
+    """Aim to fill x grams. The filler scatters, and a pack below 100 grams costs a fee."""
+    sigma, fee = draw.uniform(1, 5), log_uniform(draw, 20, 200)
+    return Part(
+        (95, 140),
+        lambda x, rng: x - 95 + fee * (rng.normal(x, sigma) < 100),
+        lambda x: x - 95 + fee * ndtr((100 - x) / sigma),
+    )
+
+
+def inspection(draw):
+    """Inspect every x days for a fee. A fault costs money until it is found. All is per day."""
+    fee, loss, life = draw.uniform(1, 5), log_uniform(draw, 5, 50), draw.uniform(20, 60)
+    return Part(
+        (0.2, 30),
+        lambda x, rng: (fee + loss * max(0, x - rng.exponential(life))) / x,
+        lambda x: (fee + loss * (x + life * np.expm1(-x / life))) / x,
+    )
+
+
+def pooled_tests(draw):
+    """Test x samples as one, and each again if the pool is positive. The cost is per sample."""
+    healthy = 1 - log_uniform(draw, 0.005, 0.05)
+    return Part(
+        (1, 60),
+        lambda x, rng: 1 / x + (rng.random() > healthy**x),
+        lambda x: 1 / x + 1 - healthy**x,
+    )
+
+
 def make(family, search):
     """A family's problem, drawn anew: of one variable if `search` is even, and else of three."""
     draw = np.random.default_rng([search, *family.__name__.encode()])
@@ -193,7 +223,8 @@ def stock_example(search):
 
 
 DESIGN = by_name(shortage, upkeep, queue, order_quantity, age_replacement, reserve_price)
-REPORT = by_name(overbooking, lead_time, cutting_speed)  # no search may be designed on these
+DESIGN |= by_name(overbooking, lead_time, cutting_speed)
+REPORT = by_name(fill_target, inspection, pooled_tests)  # no search may be designed on these
 SETS = {
     "design": DESIGN,
     "report": REPORT,
