@@ -8,6 +8,7 @@ from scipy.optimize import approx_fprime
 from rsslib import CMA, Choice, Fixed, Surrogate, minimize
 from rsslib.benchmarks import rosenbrock
 from rsslib.search.surrogate.extremes import penalties
+from rsslib.search.surrogate.frame import Frame
 from rsslib.search.surrogate.model import Model
 from rsslib.search.surrogate.observations import Observations
 
@@ -22,7 +23,8 @@ pytestmark = pytest.mark.filterwarnings(
 def fitted(places, values, blocks, counts=1, last=None):
     d = places.shape[1]
     seen = Observations(places, values[:, None], np.full(len(values), counts), blocks, values)
-    return Model(seen, values, np.full(d, 0.5), np.full(d, 0.4), np.arange(d), last)
+    frame = Frame.spanning(np.full(d, 0.5), 0.4 * np.eye(d), 1)
+    return Model(seen, values, frame, np.ones(d, bool), last)
 
 
 def test_the_gradient_is_that_of_the_loss():
@@ -53,7 +55,7 @@ def test_a_lucky_run_weighs_no_more_than_a_costly_one():
     noises = []
     for luck in (-8, 8):
         model = fitted(places, values + luck * (blocks == 30), blocks, last=last)
-        noises.append(model._of_noise[-1].diagonal() * model.scale**2)
+        noises.append(model._parts[-1].diagonal() * model.scale**2)
     assert noises[0] == pytest.approx(noises[1])
     assert noises[0][30] > 10 * noises[0][3]
 

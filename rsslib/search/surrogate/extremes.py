@@ -4,12 +4,11 @@ A rare event looks the same, and must be averaged. So neither counts until it ha
 """
 
 import numpy as np
-from scipy.stats import median_abs_deviation
 
 from .observations import Observations
 
 _GULF = 100  # a penalty lies this many times the range of the ordinary values above them
-_DEPTH = 5  # and a well this many of their standard deviations below their median
+_DEPTH = 7.5  # and a well this many times their median deviation below their median
 
 
 def penalties(seen: Observations) -> tuple[np.ndarray, np.ndarray | None]:
@@ -35,7 +34,8 @@ def penalties(seen: Observations) -> tuple[np.ndarray, np.ndarray | None]:
 def well(seen: Observations) -> tuple[np.ndarray, np.ndarray | None]:
     """Which observations lie in a well too narrow to model; or none, and a place to run again."""
     costs, none = seen.means[:, 0], np.zeros(len(seen.means), bool)
-    is_deep = costs < np.median(costs) - _DEPTH * median_abs_deviation(costs, scale="normal")
+    depths = np.median(costs) - costs
+    is_deep = depths > _DEPTH * np.median(np.abs(depths))
     if not 0 < len(np.unique(seen.places[is_deep], axis=0)) <= seen.places.shape[1]:
         return none, None
     deepest = seen.places[costs.argmin()]

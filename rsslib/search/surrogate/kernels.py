@@ -23,37 +23,31 @@ def nearness(places: np.ndarray) -> np.ndarray:
     return _WALL / (np.abs(np.concatenate([places, 1 - places], axis=-1)) + _WALL)
 
 
-def matern(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The 5/2 kernel, and minus twice its derivative by the squared distance."""
-    r = cdist(one * 5**0.5, other * 5**0.5)
-    decay = np.exp(-np.minimum(r, 50))
-    near = decay * r
-    r *= near  # in place from here on: new arrays of this size cost more than their arithmetic
-    r /= 3
-    near += decay
-    r += near
-    near *= 5 / 3
-    return r, near
-
-
 def of_mean(one: Features, other: Features) -> list[np.ndarray]:
-    """Kernels of a slope with a round bowl, of each square, of all products, walls and bumps."""
-    d = one.z.shape[1]
+    """A slope with a round bowl, each square, all products, walls, smooth departures, and bumps."""
+    d, distances = one.z.shape[1], _distances(one, other)
     squares = one.z**2, other.z**2
     inner = (one.z / d) @ other.z.T
-    bowl = np.outer(squares[0].sum(1), squares[1].sum(1)) / d**2
+    bowl = np.outer(squares[0].mean(1), squares[1].mean(1))
+    quadratic = [inner + bowl, (squares[0] / d) @ squares[1].T, inner * inner]
     walls = one.walls @ other.walls.T + np.outer(one.walls.sum(1), other.walls.sum(1))
-    parts = [inner + bowl, (squares[0] / d) @ squares[1].T, inner * inner, walls / d]
-    return [*parts, _rough(one, other, _BUMP)]
+    r = np.sqrt(5) * distances
+    matern = (1 + r + r * r / 3) * _decay(r)
+    return [*quadratic, walls / d, matern, _decay(distances / _BUMP)]
 
 
 def wobble(here: Features) -> np.ndarray:
     """The kernel of one seed's effect. It is rough, since a rare event may set in at any place."""
-    return _rough(here, here, _WOBBLE)
+    return _decay(_distances(here, here) / _WOBBLE)
 
 
-def _rough(one: Features, other: Features, length: float) -> np.ndarray:
-    return np.exp(-np.minimum(cdist(one.z, other.z) / (length * one.z.shape[1] ** 0.5), 50))
+def _distances(one: Features, other: Features) -> np.ndarray:
+    """In radii, as a root mean square over the coordinates."""
+    return cdist(one.z, other.z) / np.sqrt(one.z.shape[1])
+
+
+def _decay(r: np.ndarray) -> np.ndarray:
+    return np.exp(-np.minimum(r, 50))  # numbers that underflow make the factoring slow
 
 
 def inverse_root(matrix: np.ndarray) -> tuple[np.ndarray, float]:

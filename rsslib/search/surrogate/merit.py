@@ -24,7 +24,7 @@ class Merit:
         earlier = last.models if last else [None] * len(columns)
         are_even = [False, *(_has_even_noise(values, near.counts) for values in near.means.T[1:])]
         self.models: list[Model] = [
-            Model(near, values, region.centre, region.radius, state.box.owner, model, is_even)
+            Model(near, values, region.frame, region.numbers, model, is_even)
             for values, model, is_even in zip(columns, earlier, are_even, strict=True)
         ]
         self.cost, *self._limited = self.models

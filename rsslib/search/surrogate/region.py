@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ...space import Box
+from .frame import Frame
 from .model import Belief
 from .observations import Observations
 
@@ -20,29 +21,32 @@ _NEAREST, _FURTHEST = 0.1, 1.5  # radii between which candidates lie
 _SIGNAL = 2.0  # the rise across the region is steered towards this multiple of the noise
 _RATE, _SHRINK = 0.25, 0.6  # how hard it is steered, and the most that it shrinks in one step
 _STILL = 0.6  # radii; a longer step than this stops the region from shrinking
-_RESHAPE = 0.15  # rate at which the rises along all variables are made equal
+_RESHAPE = 0.15  # rate at which the rises in all directions are made equal
 _HIDDEN = 0.3  # share of the shared noise that counts, as a rare event in it may depend on x
 
 
 class Region:
-    """A box in unit coordinates around the best place so far."""
+    """An ellipsoid in unit coordinates around the best place so far."""
 
     def __init__(self, box: Box, centre: np.ndarray, radius: np.ndarray | float) -> None:
-        self.box, self.centre = box, centre
-        self._labels = box.unordered[box.owner]
+        self.box, self._labels = box, box.unordered[box.owner]
+        self.numbers = ~self._labels
         # A whole number can always reach its neighbours.
-        self._least = np.where(box.integer[box.owner], 1 / box.width[box.owner], _NARROWEST)
-        self.resize(radius)
+        self._least = np.diag(np.where(box.integer, 1 / box.width.clip(1), _NARROWEST)[box.ordered])
+        self._span(centre, np.diag(np.broadcast_to(radius, centre.shape))[self.numbers])
 
-    def resize(self, radius: np.ndarray | float) -> None:
-        """Set the radius, within its limits."""
-        radius = np.maximum(np.minimum(radius, _WIDEST), self._least)
-        self.radius = np.where(self._labels, 1.0, radius)
+    def _span(self, centre: np.ndarray, ways: np.ndarray) -> None:
+        self.frame = Frame.spanning(centre, np.r_[ways[:, self.numbers], self._least], _WIDEST)
 
-    def _limits(self, reach: float = 1) -> tuple[np.ndarray, np.ndarray]:
-        centre, radius = self.centre, reach * self.radius
-        low = centre - np.minimum(radius, _TOWARDS_BOUND * centre)
-        return low, centre + np.minimum(radius, _TOWARDS_BOUND * (1 - centre))
+    @property
+    def centre(self) -> np.ndarray:
+        """The best place so far."""
+        return self.frame.centre
+
+    def _limits(self, reach: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
+        centre, extent = self.centre, reach * np.linalg.norm(self.frame.axes, axis=0)
+        low = centre - np.minimum(extent, _TOWARDS_BOUND * centre)
+        return low, centre + np.minimum(extent, _TOWARDS_BOUND * (1 - centre))
 
     def snap(self, places: np.ndarray) -> np.ndarray:
         """The nearest places that the simulator takes."""
@@ -50,7 +54,7 @@ class Region:
 
     def distance(self, places: np.ndarray) -> np.ndarray:
         """From the centre, in radii, as a root mean square over the coordinates."""
-        return np.sqrt((((places - self.centre) / self.radius) ** 2).mean(axis=-1))
+        return np.sqrt((self.frame.z(places) ** 2).mean(axis=-1))
 
     def reaches(self, places: np.ndarray) -> np.ndarray:
         """Whether places are near enough to bear on the model."""
@@ -66,12 +70,10 @@ class Region:
         return seen.rows(np.argsort(remoteness, kind="stable")[: min(count, WINDOW)])
 
     def candidates(self, rng: np.random.Generator, around: np.ndarray, count: int) -> np.ndarray:
-        """Places at many distances from `around`, in all coordinates or in a few."""
+        """Places at many distances from `around`."""
         shape = count, len(around)
-        scales = _NEAREST ** rng.random((count, 1))
-        moves = rng.random(shape) < rng.uniform(1 / len(around), 2, (count, 1))
-        places = around + self.radius * scales * rng.normal(size=shape) * moves
-        places = np.clip(places, *self._limits(_FURTHEST))
+        steps = _NEAREST ** rng.random((count, 1)) * rng.normal(size=shape)
+        places = np.clip(around + steps @ self.frame.axes, *self._limits(_FURTHEST))
         if self._labels.any():
             redrawn = rng.random((count, len(self.box.low))) < 0.5 / self.box.unordered.sum()
             labels = np.where(redrawn[:, self.box.owner], rng.random(shape), around)
@@ -83,13 +85,15 @@ class Region:
 
         `heights` gives a row for the cost and one for each excess over a limit, by place.
         """
-        limits = [np.where(self._labels, start, limit) for limit in self._limits()]
-        bounds = (np.transpose(limits) - start[:, None]) / self.radius[:, None]
+        axes, limits = self.frame.axes, np.where(self._labels, start, self._limits())
+        # Each axis ends a radius from the centre, or where its own variable meets a limit.
+        here, ends = self.frame.z(start), (limits - start) / axes.diagonal()
+        bounds = np.c_[ends[0].clip(-1 - here).clip(max=0), ends[1].clip(max=1 - here).clip(0)]
         steps, origin = 1e-5 * np.eye(len(start) + 1, len(start), -1), np.zeros(len(start))
 
         @lru_cache(maxsize=1)
         def at(z: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-            rows = heights(start + (z + steps) * self.radius)
+            rows = heights(start + (z + steps) @ axes)
             return rows[:, 0], (rows[:, 1:] - rows[:, :1]) / 1e-5
 
         def cost(z: np.ndarray) -> tuple[float, np.ndarray]:
@@ -104,25 +108,41 @@ class Region:
         if len(at(tuple(origin))[0]) > 1:
             how = {"method": "SLSQP", "constraints": room, "options": {"maxiter": 12}}
         else:
-            how = {"method": "L-BFGS-B", "options": {"maxiter": 12, "maxfun": 20}}
+            how = {"method": "L-BFGS-B", "options": {"maxiter": 6, "maxfun": 10}}
         with warnings.catch_warnings():  # SLSQP may step outside its bounds, and says so
             warnings.simplefilter("ignore", RuntimeWarning)
             z = minimize(cost, origin, jac=True, bounds=bounds, **how).x
-        return np.clip(start + np.nan_to_num(z) * self.radius, *limits)
+        return self.snap(np.clip(start + np.nan_to_num(z) @ axes, *limits))
 
-    def move(self, centre: np.ndarray, belief_at: Callable[[np.ndarray], Belief], n: int) -> None:
-        """Go to `centre`, and size the region for observations of `n` runs."""
-        step, self.centre = (centre - self.centre) / self.radius, centre
-        if not (numbers := ~self._labels).any():
+    def close_in(self, centre: np.ndarray, outside: np.ndarray) -> None:
+        """Go to `centre`, and shrink so as to hold none of the places `outside`."""
+        self.frame = self.frame._replace(centre=centre)
+        self._span(centre, self.frame.axes[self.numbers] * min(1, self.distance(outside).min()))
+
+    def move(
+        self,
+        centre: np.ndarray,
+        belief_at: Callable[[np.ndarray], Belief],
+        curvature: np.ndarray,
+        n: int,
+    ) -> None:
+        """Go to `centre`, and size and shape the region for observations of `n` runs.
+
+        The rise is read along the principal directions of the cost's `curvature`. The region
+        lengthens where it is low, and so comes to lie along a valley that runs any way.
+        """
+        numbers, step = self.numbers, self.frame.z(centre)[self.numbers]
+        self.frame = self.frame._replace(centre=centre)
+        if not numbers.any():
             return
-        ends = centre + np.r_[np.diag(self.radius), -np.diag(self.radius)]
-        belief = belief_at(np.r_[[centre], np.clip(ends, *self._limits())])
+        ways = np.linalg.eigh(curvature[np.ix_(numbers, numbers)])[1].T @ self.frame.axes[numbers]
+        ends = np.clip(centre + np.r_[ways, -ways], *self._limits())
+        belief = belief_at(np.r_[[centre], ends])
         squares = (belief.mean - belief.mean[0]) ** 2 + belief.doubt(0) ** 2
         rise = np.sqrt(squares[1:].reshape(2, -1).mean(axis=0)) + 1e-12
         noise = np.mean(belief.scatter(0)[1:] ** 2) / 2 / n + _HIDDEN**2 * belief.noise[0, 0]
-        signal = np.sqrt(np.sum(rise[numbers] ** 2) / noise)
-        change = max((_SIGNAL / signal) ** _RATE, _SHRINK)
+        change = max((_SIGNAL / np.sqrt(np.sum(rise**2) / noise)) ** _RATE, _SHRINK)
         if change < 1:
-            change **= max(0, 1 - np.sqrt(np.mean(step[numbers] ** 2)) / _STILL)
-        steepness = np.log(rise) - np.log(rise[numbers]).mean()
-        self.resize(self.radius * change * np.exp(-_RESHAPE * np.clip(steepness, -2, 2)))
+            change **= max(0, 1 - np.sqrt(np.mean(step**2)) / _STILL)
+        steepness = np.clip(np.log(rise) - np.log(rise).mean(), -2, 2)
+        self._span(centre, change * np.exp(-_RESHAPE * steepness)[:, None] * ways)

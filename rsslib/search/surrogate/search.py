@@ -25,7 +25,7 @@ _STEPS = 40  # fits of the model in a search, so that its own time does not grow
 _LEAST_BATCH = 4  # runs; fewer points would say little about a seed and keep few workers busy
 _PACE = 6  # a batch is at most this part of the runs so far, since max_time may end the search
 _OPENING = 0.15  # share of the budget that is spread over the whole box, up to 20 runs a variable
-_CANDIDATES = 110  # places weighed for a batch
+_CANDIDATES = 80  # places weighed for a batch
 
 
 @dataclass(frozen=True)
@@ -73,10 +73,10 @@ class _ModelWalk(Walk):
     def __init__(self, state: SearchState, search: Surrogate) -> None:
         self.state, self.search, self.ledger = state, search, Ledger(state)
         spread = state.recent_spread()
-        radius = np.inf if spread is None else 2 * spread
+        radius = 1.0 if spread is None else 2 * spread
         self.region = Region(state.box, self.ledger.places_of(state.best.config[None])[0], radius)
         # A seed has told most of what it can after two points a variable.
-        self.on_one_seed = min(2 * state.box.free.sum() + 1, _CANDIDATES // 3)
+        self.on_one_seed = min(2 * state.box.free.sum() + 1, _CANDIDATES // 2)
         self.merit: Merit | None = None
         self.doubt = 0.5  # as in `Proposal`, by the last model that could see the start
         self.outlook: tuple[np.ndarray, Belief, int] | None = None  # places, and the best of them
@@ -134,8 +134,6 @@ class _ModelWalk(Walk):
             if len(good.means):
                 self._adopt(good.places[0], good.means[0, 0])
             return
-        if self.merit is None and not state.limits:
-            region.centre = good.places[good.means[:, 0].argmin()]
         near = region.window(good)
         is_in_well = not state.limits and self._enter_well(near)
         with one_thread():
@@ -144,7 +142,8 @@ class _ModelWalk(Walk):
             belief = merit.belief(places)
             if not is_in_well:
                 best = int((merit(places) if state.limits else belief.mean).argmin())
-                region.move(places[best], merit.belief, max(1, state.generation_n))
+                n = max(1, state.generation_n)
+                region.move(places[best], merit.belief, merit.cost.curvature(), n)
             if region.reaches(start := state.box.to_unit(state.start.config)):
                 self.doubt = chance_of_start(merit.cost, region.centre, start, state.box.free.sum())
             cost = merit.cost.offset + merit.cost.scale * merit.cost.mean(places[[best]])[0]
@@ -153,28 +152,23 @@ class _ModelWalk(Walk):
 
     def _enter_well(self, near: Observations) -> bool:
         """Close in on a well, as around an x0 in a far too generous box; say if there is one."""
-        region, (is_deep, doubtful) = self.region, well(near)
+        is_deep, doubtful = well(near)
         if self.to_repeat is None:
             self.to_repeat = doubtful
         if is_deep.any():
-            region.centre = near.places[near.means[:, 0].argmin()]
-            region.resize(region.radius * min(1, region.distance(near.places[~is_deep]).min()))
+            self.region.close_in(near.places[near.means[:, 0].argmin()], near.places[~is_deep])
         return bool(is_deep.any())
 
     def _candidates(self, merit: Merit, near: Observations) -> np.ndarray:
-        """The centre, the way to the model's optimum, the best points run, and places all round."""
-        region, rng = self.region, self.state.rng
-        tried = near.places[np.argsort(merit(near.places))[:4]]
-        starts = np.r_[[region.centre], tried, region.candidates(rng, region.centre, 30)]
-        starts = self._allowed(starts)
-        start = starts[merit(starts).argmin()]
-        way = np.outer([1, 0.6, 0.3, 0], region.lowest(merit.heights, start) - start)
-        line = self._allowed(region.snap(start + way))
-        around = region.candidates(rng, line[0], _CANDIDATES)
-        places = np.r_[[region.centre], line, tried, self._allowed(around)]
+        """The centre, the model's optimum, the best points run, and places all round."""
+        region = self.region
+        tried = np.r_[[region.centre], near.places[np.argsort(merit(near.places))[:4]]]
+        optimum = self._allowed(region.lowest(merit.heights, tried[merit(tried).argmin()])[None])
+        around = region.candidates(self.state.rng, optimum[0], _CANDIDATES)
+        places = np.r_[tried, optimum, self._allowed(around)]
         places = places[np.sort(np.unique(places, axis=0, return_index=True)[1])]
         if self.is_bad.any():  # keep those whose nearest run worked
-            distances = cdist(places / region.radius, self.ledger.seen.places / region.radius)
+            distances = cdist(region.frame.z(places), region.frame.z(self.ledger.seen.places))
             return places[distances[:, ~self.is_bad].min(1) <= distances[:, self.is_bad].min(1)]
         return places
 
