@@ -21,7 +21,6 @@ from ..space import Box
 
 _REPORT_EVERY = 20  # runs that a callback waits at most for a chance to stop the search
 _RECENT = 0.2  # share of the runs so far that show where a search had got to
-RIVALS = 2  # points that a search sends to the final beside its favourite
 _thread_pools, _turn = cache(ThreadpoolController), Lock()
 
 

@@ -6,12 +6,13 @@ from math import log
 from .. import checks
 from ..limits import Limits
 from ..space import Box
-from .base import RIVALS, Proposal, Search, SearchState, Walk, check_size
+from .base import Proposal, Search, SearchState, Walk, check_size
 from .descent import Descent
 from .race import RaceOfAll, is_small
 from .rls import RLS
 
 _FIRST_STEP = 0.25  # of each range
+_FINALISTS = 3  # descents whose centres go to the final
 MOST_COORDINATES = 10_000  # numbers and labels; the book measures time and memory up to here
 
 
@@ -83,6 +84,6 @@ class _Evolution(Walk):
     def propose(self) -> Proposal:
         if not (ranked := self._ranked()):
             return super().propose()
-        points = [descent.centre() for descent in ranked[: 1 + RIVALS]]
+        points = [descent.centre() for descent in ranked[:_FINALISTS]]
         assert ranked[0].leader is not None
         return Proposal([*points, ranked[0].leader])

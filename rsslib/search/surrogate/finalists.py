@@ -3,19 +3,24 @@
 import numpy as np
 from scipy.special import ndtr
 
-from ..base import RIVALS
 from .merit import Merit
 from .model import Model
 from .observations import Observations
 
 
-def best_run(good: Observations, merit: Merit) -> list[np.ndarray]:
-    """The places whose own runs cost least, among those that seem to keep the limits."""
+def best_run(good: Observations, merit: Merit, optimum: np.ndarray) -> np.ndarray:
+    """The place whose own runs cost least, among those that seem to keep the limits.
+
+    Where a loss is rare, the cheapest runs are lucky ones from the riskiest places. So each place
+    is charged what the model expects it to cost above its `optimum`.
+    """
     places, owner = np.unique(good.places, axis=0, return_inverse=True)
     totals = np.bincount(owner.ravel(), good.means[:, 0] * good.counts)
     costs = totals / np.bincount(owner.ravel(), good.counts)
-    is_breaking = (merit.heights(places)[1:] > 0).any(axis=0)
-    return list(places[np.lexsort((costs, is_breaking))[:RIVALS]])
+    heights = merit.heights(places)
+    costs += merit.cost.scale * np.maximum(heights[0] - merit.cost.mean(optimum[None]), 0)
+    is_breaking = (heights[1:] > 0).any(axis=0)
+    return places[np.lexsort((costs, is_breaking))[0]]
 
 
 def chance_of_start(cost: Model, optimum: np.ndarray, start: np.ndarray, variables: int) -> float:

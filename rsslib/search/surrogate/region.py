@@ -64,9 +64,7 @@ class Region:
         """The observations that the model is fitted to."""
         distance = self.distance(seen.places)
         count = max(np.sum(distance < _REACH), _LEAST_WINDOW * (1 + len(self.centre)))
-        # Near and well-replicated ones first, but no old crowd may keep the latest runs out.
-        remoteness = (distance + 1) / np.sqrt(seen.counts)
-        remoteness[-WINDOW // 3 :] *= distance[-WINDOW // 3 :] > _REACH
+        remoteness = (distance + 1) / np.sqrt(seen.counts)  # near and well-replicated ones first
         return seen.rows(np.argsort(remoteness, kind="stable")[: min(count, WINDOW)])
 
     def candidates(self, rng: np.random.Generator, around: np.ndarray, count: int) -> np.ndarray:

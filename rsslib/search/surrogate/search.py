@@ -34,7 +34,7 @@ class Surrogate(Search):
 
     The model is a Gaussian process near the best point, which knows which runs shared a seed. Each
     batch runs the points that say most about the optimum. At the end the model's optimum, the best
-    points that were run, and `x0` meet on fresh shared seeds. A space with few enough points is
+    point that was run, and `x0` meet on fresh shared seeds. A space with few enough points is
     raced whole instead, and one with over 300 numbers and labels is left to `CMA`.
 
     Parameters
@@ -189,7 +189,7 @@ class _ModelWalk(Walk):
         state, merit = self.state, self.merit
         if merit is None or self.outlook is None:
             return super().propose()
-        rivals = best_run(self.ledger.seen.rows(~self.is_bad), merit)
+        rivals = [best_run(self.ledger.seen.rows(~self.is_bad), merit, self.region.centre)]
         if state.limits:  # in case the margin proves too small
             rivals.insert(0, self.outlook[0][merit(self.outlook[0], margins=2).argmin()])
         points = [state.best.config, *map(self.ledger.point_at, rivals)]
