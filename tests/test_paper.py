@@ -6,17 +6,11 @@ import pandas as pd
 import papermill
 import pytest
 
-from rsslib import book
 from rsslib.book import estimates, paper, scorecard
 from rsslib.experiment import final_values
 from rsslib.hotel import HotelSimu, small_hotel
 
-
-def execute(name, folder, **values):
-    path = book.CHAPTERS / f"{name}.ipynb"
-    return papermill.execute_notebook(
-        path, folder / "out.ipynb", values, cwd=folder, progress_bar=False
-    )
+from .test_book import execute
 
 
 def captions(notebook):

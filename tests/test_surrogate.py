@@ -1,5 +1,7 @@
 """The model, its choice of batches, and the search that follows it."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,11 +9,17 @@ from scipy.optimize import approx_fprime
 
 from rsslib import CMA, Choice, Fixed, Surrogate, minimize
 from rsslib.benchmarks import rosenbrock
+from rsslib.limits import Limits
 from rsslib.search.surrogate.extremes import penalties
+from rsslib.search.surrogate.finalists import best_run
 from rsslib.search.surrogate.frame import Frame
+from rsslib.search.surrogate.merit import Merit
 from rsslib.search.surrogate.model import Model
 from rsslib.search.surrogate.observations import Observations
+from rsslib.search.surrogate.region import Region
+from rsslib.space import Box
 
+from .benchmarks.large import zakharov
 from .benchmarks.skewed import breakdown
 from .helpers import BOX, Recorded, bowl, bowl_mean, noise, z
 
@@ -166,3 +174,42 @@ def test_with_many_variables_the_default_still_follows_the_mean(variables, budge
     ends = [minimize(cost, box, budget, x0=x0, seed=seed).x for seed in range(searches)]
     means = [x.mean() + 100 * np.exp(-x.mean() / 5) + x.var() / 20 for x in ends]
     assert min(means) < 35 and np.mean(means) < 45
+
+
+def test_a_frame_makes_its_ellipsoid_round_and_leaves_labels_alone():
+    ways = np.array([[0.3, 0.3], [0.01, -0.01]])
+    frame = Frame.spanning(np.full(4, 0.5), ways, longest=0.5)
+    ends = frame.z(0.5 + np.c_[ways, np.zeros((2, 2))])
+    assert ends @ ends.T == pytest.approx(np.eye(2))
+    assert frame.z(np.array([0.5, 0.5, 1, 0])) == pytest.approx([0, 0, 0.5, -0.5])
+    assert np.linalg.norm(Frame.spanning(np.zeros(2), ways, 0.1).axes, 2) == pytest.approx(0.1)
+
+
+def test_the_curvature_points_along_a_slanted_valley():
+    places = np.random.default_rng(0).random((60, 3))
+    across = np.array([1, 2, -2]) / 3
+    model = fitted(places, ((places - 0.5) @ across) ** 2, np.arange(60))
+    assert abs(np.linalg.eigh(model.curvature())[1][:, -1] @ across) > 0.99
+
+
+@pytest.mark.parametrize("scale", [1, 1000], ids=["numbers", "whole numbers"])
+def test_the_search_follows_a_narrow_valley_that_runs_across_the_variables(scale):
+    def mean(x):
+        return zakharov(x / scale - 1)
+
+    def simulate(x, seed):
+        return mean(x) * (1 + 0.2 * noise(x, seed))
+
+    box, options = [(-5 * scale, 5 * scale)] * 8, {"integrality": scale > 1}
+    ends = [minimize(simulate, box, 4000, seed=seed, **options).x for seed in range(3)]
+    assert np.median([*map(mean, ends)]) < 1  # the valley's floor is about 70 high across the box
+
+
+def test_a_lucky_run_in_a_risky_place_is_not_sent_to_the_final():
+    rng, places = np.random.default_rng(0), np.linspace(0, 1, 120)[:, None]
+    costs = places[:, 0] + 10 * (rng.random(120) < 0.9 * np.exp(-5 * places[:, 0]))
+    costs[0] = 0  # the cheapest run of all, where nine in ten cost 10
+    seen = Observations(places, costs[:, None], np.ones(120), np.arange(120), costs)
+    state = SimpleNamespace(limits=Limits())
+    merit = Merit(state, Region(Box([(0, 1)]), np.array([0.5]), 0.5), seen, None)
+    assert best_run(seen, merit, places[merit(places).argmin()])[0] > 0.3

@@ -68,17 +68,21 @@ def against_the_best(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame.from_dict(found, "index").sort_index()
 
 
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
 def headline(best: pd.DataFrame) -> str:
     """From `against_the_best`: the ratios on all problems, and where they settle the matter."""
     overall = best.xs("all", level=1)
-    sizes = " and ".join(f"{with_interval(row)} at {b:,} runs" for b, row in overall.iterrows())
+    sizes = _listed([f"{with_interval(row)} at {b:,} runs" for b, row in overall.iterrows()])
     verdicts = {
         "a clear lead": overall["high"] < 1,
         "too close to call": (overall["low"] <= 1) & (overall["high"] >= 1),
         "a clear loss": overall["low"] > 1,
     }
     clauses = [
-        f"{verdict} at {' and '.join(f'{budget:,}' for budget in overall.index[holds])} runs"
+        f"{verdict} at {_listed([f'{budget:,}' for budget in overall.index[holds]])} runs"
         for verdict, holds in verdicts.items()
         if holds.any()
     ]

@@ -1,11 +1,11 @@
 """What each mechanism of the default search is worth: it is switched off, and all else stays.
 
-The design set is broad, and each search has a problem or a start of its own. Name mechanisms by
-their first word as arguments to redo only those.
+Each is tried on a broad design set, and more closely on the part that it is meant for. Name
+mechanisms by their first word as arguments to redo only those.
 """
 
 import warnings
-from contextlib import ExitStack
+from contextlib import nullcontext
 from functools import cache
 from unittest.mock import patch
 
@@ -15,24 +15,21 @@ from joblib import Parallel, delayed
 from scipy.optimize import minimize
 
 import rsslib
-from rsslib.search.surrogate import finalists, model, region, search
+from rsslib.search.surrogate import model, region, search
 from rsslib.stats import mean_interval
 
-from . import mixed, skewed, textbook
+from . import limited, mixed, skewed, textbook
 from .arena import Bbob, Model
 from .report import chosen, save
 
 FLOOR = 0.001  # added to each regret's share, so that polishing a solved problem earns nothing
+FIRST_SEED = 5000
 FUNCTIONS = 1, 2, 7, 8, 9, 10, 11, 13, 14, 15, 17, 21, 22  # none is in the contest's report set
 MODELS = "CNTNEWS-1", "PARAMESTI-1", "SAN-1", "FIXEDSAN-1"
 
 
 def without(*parts):
-    return [patch.dict(model._CENTRES, dict.fromkeys(parts, -20))]
-
-
-def set_to(module, name, value):
-    return [patch.object(module, name, value)]
+    return patch.dict(model._CENTRES, dict.fromkeys(parts, -20))
 
 
 def no_extremes(seen):
@@ -44,24 +41,40 @@ def at_random(belief, best, count, n):
     return [best, *np.random.default_rng(len(others)).permutation(others)[: count - 1]]
 
 
-MECHANISMS = {
-    "Shared seeds in the model": lambda: without("shift", "wobble"),
-    "Quadratic trend": lambda: without("slope", "squares", "products"),
-    "Smooth departures from a quadratic": lambda: without("matern"),
-    "Bumps": lambda: without("bumps"),
-    "Walls at the bounds": lambda: without("walls"),
-    "Noise that grows uphill": lambda: without("growth"),
-    "Lengths fitted for each variable": lambda: set_to(model, "_LENGTH_WIDTH", 1e-3),
-    "Opening spread over the box": lambda: set_to(search, "_OPENING", 0),
-    "Designed batches": lambda: set_to(search, "best_batch", at_random),
-    "Resizing the region": lambda: set_to(region, "_RATE", 0),
-    "Reshaping the region": lambda: set_to(region, "_RESHAPE", 0),
-    "Distrust of noise that cancels": lambda: set_to(region, "_HIDDEN", 0),
-    "Approaching a bound in steps": lambda: set_to(region, "_TOWARDS_BOUND", 1),
-    "Penalties kept out of the model": lambda: set_to(search, "penalties", no_extremes),
-    "Closing in on a well": lambda: set_to(search, "well", no_extremes),
-    "Rivals in the final": lambda: set_to(finalists, "RIVALS", 0),
-    "Head start for the favourite": lambda: set_to(model.Model, "surprise", lambda self: 0.0),
+def unturned(cost):
+    return np.diag(np.arange(len(cost._frame.centre)))
+
+
+def no_rival(good, merit, optimum):
+    return optimum
+
+
+MECHANISMS = {  # name: the set that it is meant for, and the patch that switches it off
+    "Shared seeds in the model": ("textbook", without("shift", "wobble")),
+    "Quadratic trend": ("BBOB", without("slope", "squares", "products")),
+    "Smooth departures from a quadratic": ("textbook", without("matern")),
+    "Bumps": ("rugged BBOB", without("bumps")),
+    "Walls at the bounds": ("SimOpt", without("walls")),
+    "Noise that grows uphill": ("BBOB", without("growth")),
+    "Opening spread over the box": ("limits", patch.object(search, "_OPENING", 0)),
+    "Designed batches": ("textbook", patch.object(search, "best_batch", at_random)),
+    "More runs a point once the model is full": ("large", patch.object(search, "WINDOW", np.inf)),
+    "Resizing the region": ("large", patch.object(region, "_RATE", 0)),
+    "Reshaping the region": ("large", patch.object(region, "_RESHAPE", 0)),
+    "Turning the region": ("large", patch.object(model.Model, "curvature", unturned)),
+    "Keeping its size on the move": ("large", patch.object(region, "_STILL", np.inf)),
+    "Distrust of noise that cancels": ("skewed", patch.object(region, "_HIDDEN", 0)),
+    "Approaching a bound in steps": ("SimOpt", patch.object(region, "_TOWARDS_BOUND", 1)),
+    "Penalties kept out of the model": (
+        "hard boxes",
+        patch.object(search, "penalties", no_extremes),
+    ),
+    "Closing in on a well": ("hard boxes", patch.object(search, "well", no_extremes)),
+    "Best run in the final": ("BBOB", patch.object(search, "best_run", no_rival)),
+    "Head start for the favourite": (
+        "skewed",
+        patch.object(model.Model, "surprise", lambda _: 0),
+    ),
 }
 
 
@@ -88,18 +101,20 @@ def on_rugged(i):
 
 
 @cache
-def simopt_start(name):
-    return (problem := Model(name)).score(problem.x0)
+def simopt_model(name):
+    problem = Model(name)
+    problem.scoring_runs = 500
+    return problem, problem.score(problem.x0)
 
 
 def on_simopt(i):
-    problem = Model(name := MODELS[i % 4])
+    problem, start = simopt_model(name := MODELS[i % 4])
     x = solve(problem, problem.bounds, 100, problem.x0, i)
-    return name, problem.score(x), simopt_start(name), np.nan
+    return name, problem.score(x), start, np.nan
 
 
 def on_textbook(i):
-    problem = list(textbook.DESIGN.values())[i % 6](1000 + i // 6)
+    problem = list(textbook.DESIGN.values())[i % 9](i // 9)
     x = solve(problem, problem.bounds, 300, None, i)
     return f"textbook {i}", problem.mean(x), 2 * problem.least, problem.least
 
@@ -114,7 +129,8 @@ def on_skewed(i):
 def on_mixed(i):
     name = list(mixed.PROBLEMS)[i % 4]
     simulate, mean, least, space, x0 = mixed.PROBLEMS[name]
-    return name, mean(solve(simulate, space, 100, x0, i)), mean(x0), least
+    with patch.object(mixed, "SCORING_SEEDS", mixed.SCORING_SEEDS[:60]):
+        return name, mean(solve(simulate, space, 100, x0, i)), mean(x0), least
 
 
 def on_hard_box(i):
@@ -135,58 +151,82 @@ def on_hard_box(i):
     return f"box {i}", min(mean(x), mean(x0)), mean(x0), 0
 
 
-SETS = {  # name: one search, and how many are made
-    "BBOB": (on_bbob, 78),
-    "rugged BBOB": (on_rugged, 50),
-    "SimOpt": (on_simopt, 8),
-    "textbook": (on_textbook, 36),
-    "skewed": (on_skewed, 16),
-    "mixed": (on_mixed, 12),
-    "wide boxes and cliffs": (on_hard_box, 10),
+def on_large(i):
+    """Thousands of runs in eight variables. Regret is absolute, since the start's can be vast."""
+    problem = Bbob(f"f{FUNCTIONS[i % 13]} 8 relative", 3000 + i)
+
+    def with_even_noise(x, seed):
+        return problem.score(x) + skewed.own_rng(x, seed).normal()
+
+    x = solve(with_even_noise if i % 2 else problem, problem.bounds, 4000, problem.x0, i)
+    return f"large {i}", problem.score(x), 1, 0
+
+
+def on_limited(i):
+    name = list(limited.PROBLEMS)[i % 4]
+    keeps, _, left = limited.with_limits(name, 1000, i)
+    return name, left if keeps else 1, 1, 0
+
+
+SETS = {  # name: one search, and how many are made in the broad comparison and in a close one
+    "BBOB": (on_bbob, 104, 624),
+    "rugged BBOB": (on_rugged, 40, 240),
+    "SimOpt": (on_simopt, 20, 120),
+    "textbook": (on_textbook, 54, 324),
+    "skewed": (on_skewed, 64, 1200),
+    "mixed": (on_mixed, 24, 144),
+    "hard boxes": (on_hard_box, 8, 48),
+    "large": (on_large, 13, 78),
+    "limits": (on_limited, 0, 200),
 }
 
 
 def attempt(mechanism, group, i):
     warnings.simplefilter("ignore")
-    with ExitStack() as stack:
-        for switch in MECHANISMS[mechanism]() if mechanism in MECHANISMS else ():
-            stack.enter_context(switch)
-        return group, *SETS[group][0](i)
+    with MECHANISMS[mechanism][1] if mechanism else nullcontext():
+        return group, i, *SETS[group][0](FIRST_SEED + i)
 
 
-def searches(mechanism):
-    tasks = [delayed(attempt)(mechanism, g, i) for g, (_, n) in SETS.items() for i in range(n)]
-    return pd.DataFrame(Parallel(-1)(tasks), columns=["set", "problem", "end", "start", "least"])
+def searches(mechanism, closely):
+    """The broad comparison's searches, and more of the sets that are looked at `closely`."""
+    counts = {name: many if name in closely else few for name, (_, few, many) in SETS.items()}
+    tasks = [delayed(attempt)(mechanism, name, i) for name, n in counts.items() for i in range(n)]
+    columns = ["set", "search", "problem", "end", "start", "least"]
+    return pd.DataFrame(Parallel(-1)(tasks), columns=columns).set_index(["set", "search"])
 
 
-def ratio(logs):
+def ratio(logs, prefix=""):
     mean, _, (low, high) = mean_interval(logs)
-    return np.exp([mean, low, high])
+    found = {"ratio": np.exp(mean), "low": np.exp(low), "high": np.exp(high), "searches": len(logs)}
+    return {prefix + name: value for name, value in found.items()}
+
+
+def ratio_of_means(off, on):
+    """With the delta method's interval."""
+    value = off.mean() / on.mean()
+    low, high = mean_interval(value + (off - value * on) / on.mean())[2]
+    return {"ratio": value, "low": low, "high": high}
 
 
 def row(mechanism, whole):
     """Regret without the mechanism over regret with it. An unknown least is the lowest seen."""
-    off = searches(mechanism)
-    least = off["least"].fillna(
-        np.minimum(off["end"], whole["end"]).groupby(off["problem"]).transform("min")
-    )
-    logs = [
-        np.log(((t["end"] - least) / (t["start"] - least)).clip(0) + FLOOR) for t in (off, whole)
-    ]
-    by_problem = (logs[0] - logs[1]).groupby([off["set"], off["problem"]]).mean()
-    by_set = {name: ratio(by_problem[name]) for name in SETS}
-    print(mechanism, {name: r.round(2).tolist() for name, r in by_set.items()}, flush=True)
-    clearest = max(by_set, key=lambda name: (by_set[name][1] > 1, by_set[name][0]))
-    names = "ratio", "low", "high"
-    found = {"mechanism": mechanism, "set": clearest} | dict(
-        zip(names, by_set[clearest], strict=True)
-    )
-    overall = zip(names, ratio(by_problem), strict=True)
-    return found | {f"all_{name}": value for name, value in overall} | {"searches": len(off)}
+    purpose = MECHANISMS[mechanism][0]
+    off = searches(mechanism, [purpose])
+    on = whole.loc[off.index]
+    lowest = np.minimum(off["end"], on["end"]).groupby(off["problem"]).transform("min")
+    least = off["least"].fillna(lowest)
+    shares = [((t["end"] - least) / (t["start"] - least)).clip(0) + FLOOR for t in (off, on)]
+    logs = np.log(shares[0] / shares[1])
+    broad = logs[[search < SETS[name][1] for name, search in logs.index]]
+    close = ratio(logs[purpose])
+    if purpose == "skewed":  # logarithms would hide the rare disasters that this set is about
+        close |= ratio_of_means(shares[0][purpose], shares[1][purpose])
+    return {"mechanism": mechanism, "set": purpose} | close | ratio(broad, "all_")
 
 
 def main(*words):
     by_word = {mechanism.split()[0]: mechanism for mechanism in MECHANISMS}
-    wanted, whole = chosen(words, by_word), searches(None)
-    for word in wanted:
-        save("ablation", pd.DataFrame([row(by_word[word], whole)]), key=("mechanism",))
+    wanted = [by_word[word] for word in chosen(words, by_word)]
+    whole = searches(None, [MECHANISMS[mechanism][0] for mechanism in wanted])
+    for mechanism in wanted:
+        save("ablation", pd.DataFrame([row(mechanism, whole)]), key=("mechanism",))
