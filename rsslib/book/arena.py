@@ -76,10 +76,11 @@ def headline(best: pd.DataFrame) -> str:
     """From `against_the_best`: the ratios on all problems, and where they settle the matter."""
     overall = best.xs("all", level=1)
     sizes = _listed([f"{with_interval(row)} at {b:,} runs" for b, row in overall.iterrows()])
+    low, high = overall["low"].round(2), overall["high"].round(2)  # as they are shown
     verdicts = {
-        "a clear lead": overall["high"] < 1,
-        "too close to call": (overall["low"] <= 1) & (overall["high"] >= 1),
-        "a clear loss": overall["low"] > 1,
+        "a clear lead": high < 1,
+        "too close to call": (low <= 1) & (high >= 1),
+        "a clear loss": low > 1,
     }
     clauses = [
         f"{verdict} at {_listed([f'{budget:,}' for budget in overall.index[holds]])} runs"

@@ -10,6 +10,7 @@ from .estimates import plus_minus
 
 OURS = "rsslib"
 FLOOR = 0.001  # added to each score, so that polishing a solved problem earns nothing
+_MOST_COLUMNS = 8  # of scores that fit across a page
 _LISTS = ("values", "starts", "overshoots", "claims")  # columns with a number for each search
 
 
@@ -60,8 +61,20 @@ def against_the_best(contests: dict[str, pd.DataFrame]) -> pd.DataFrame:
     for name, scores in contests.items():
         table = ratios(scores)
         peer = table["ratio"].idxmax()
-        rows[name] = {"best peer": peer, "ours ÷ its": with_interval(table.loc[peer])}
+        rows[name] = {
+            "best peer": peer.removeprefix("nevergrad "),
+            "ours ÷ its": with_interval(table.loc[peer]),
+        }
     return pd.DataFrame(rows).T.rename_axis("contest")
+
+
+def in_parts(scores: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Scores that are too wide for a page, as two tables that each begin with ours, by title."""
+    if len(scores.columns) <= _MOST_COLUMNS:
+        return {"": scores}
+    is_frozen = scores.columns.str.contains("frozen")
+    with_frozen = scores.loc[:, is_frozen | (scores.columns == OURS)]
+    return {", frozen peers": with_frozen, ", other peers": scores.loc[:, ~is_frozen]}
 
 
 def wins(scores: pd.DataFrame) -> str:
