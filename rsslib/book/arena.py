@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from ..space.words import joined
 from . import contest
 from .contest import FLOOR, OURS, geometric_mean, with_interval
 
@@ -68,14 +69,10 @@ def against_the_best(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame.from_dict(found, "index").sort_index()
 
 
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
-
-
 def headline(best: pd.DataFrame) -> str:
     """From `against_the_best`: the ratios on all problems, and where they settle the matter."""
     overall = best.xs("all", level=1)
-    sizes = _listed([f"{with_interval(row)} at {b:,} runs" for b, row in overall.iterrows()])
+    sizes = joined([f"{with_interval(row)} at {b:,} runs" for b, row in overall.iterrows()])
     low, high = overall["low"].round(2), overall["high"].round(2)  # as they are shown
     verdicts = {
         "a clear lead": high < 1,
@@ -83,7 +80,7 @@ def headline(best: pd.DataFrame) -> str:
         "a clear loss": low > 1,
     }
     clauses = [
-        f"{verdict} at {_listed([f'{budget:,}' for budget in overall.index[holds]])} runs"
+        f"{verdict} at {joined([f'{budget:,}' for budget in overall.index[holds]])} runs"
         for verdict, holds in verdicts.items()
         if holds.any()
     ]

@@ -39,6 +39,11 @@ def text_of(value: Any) -> str:
     return text
 
 
+def joined(items: list[str]) -> str:
+    """The items as a sentence lists them: a, b and c."""
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+
+
 def briefly(value: Any) -> str:
     """The repr of `value`, cut to a length that leaves an error's cure in sight."""
     text = repr(value)

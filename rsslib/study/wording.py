@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..intervals import is_carried_by_few
 from ..limits import BROKEN, KEPT, is_rate
+from ..space.words import joined
 from ..stats import ROUNDING
 from .result import Page, Study
 from .rules import BestOf, Rule
@@ -109,7 +110,7 @@ class Wording:
         names = [self._name(scenario) for scenario in scenarios]
         if len(names) > _MOST_NAMES:
             names[_MOST_NAMES - 1 :] = [f"{len(names) - _MOST_NAMES + 1:,} others"]
-        return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+        return joined(names)
 
     def _tolerance(self) -> str:
         asked = self.rule.tolerance

@@ -15,6 +15,7 @@ from joblib import Parallel, delayed
 from scipy.optimize import minimize
 
 import rsslib
+from rsslib.book.contest import FLOOR, geometric_mean
 from rsslib.search.surrogate import model, region, search
 from rsslib.stats import mean_interval
 
@@ -22,7 +23,6 @@ from . import limited, mixed, skewed, textbook
 from .arena import Bbob, Model
 from .report import chosen, save
 
-FLOOR = 0.001  # added to each regret's share, so that polishing a solved problem earns nothing
 FIRST_SEED = 5000
 FUNCTIONS = 1, 2, 7, 8, 9, 10, 11, 13, 14, 15, 17, 21, 22  # none is in the contest's report set
 MODELS = "CNTNEWS-1", "PARAMESTI-1", "SAN-1", "FIXEDSAN-1"
@@ -196,8 +196,7 @@ def searches(mechanism, closely):
 
 
 def ratio(logs, prefix=""):
-    mean, _, (low, high) = mean_interval(logs)
-    found = {"ratio": np.exp(mean), "low": np.exp(low), "high": np.exp(high), "searches": len(logs)}
+    found = {**geometric_mean(logs), "searches": len(logs)}
     return {prefix + name: value for name, value in found.items()}
 
 
