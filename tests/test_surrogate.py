@@ -11,15 +11,15 @@ from rsslib import CMA, Choice, Fixed, Surrogate, minimize
 from rsslib.benchmarks import rosenbrock
 from rsslib.limits import Limits
 from rsslib.search.surrogate.extremes import penalties
-from rsslib.search.surrogate.finalists import best_run
+from rsslib.search.surrogate.finalists import best_run, favourite
 from rsslib.search.surrogate.frame import Frame
 from rsslib.search.surrogate.merit import Merit
-from rsslib.search.surrogate.model import Model
+from rsslib.search.surrogate.model import Belief, Model
 from rsslib.search.surrogate.observations import Observations
 from rsslib.search.surrogate.region import Region
 from rsslib.space import Box
 
-from .benchmarks.large import zakharov
+from .benchmarks.large import attempt, zakharov
 from .benchmarks.skewed import breakdown
 from .helpers import BOX, Recorded, bowl, bowl_mean, noise, z
 
@@ -213,3 +213,58 @@ def test_a_lucky_run_in_a_risky_place_is_not_sent_to_the_final():
     state = SimpleNamespace(limits=Limits())
     merit = Merit(state, Region(Box([(0, 1)]), np.array([0.5]), 0.5), seen, None)
     assert best_run(seen, merit, places[merit(places).argmin()])[0] > 0.3
+
+
+def stock_runs(demands, spans):
+    """Each seed at three stocks about 0.5, with a penalty of 50 a unit short."""
+    places = (0.5 + np.outer(spans, [-1, 0, 1])).reshape(-1, 1)
+    costs = places[:, 0] + 50 * np.maximum(np.repeat(demands, 3) - places[:, 0], 0)
+    return places, costs, np.arange(len(costs)) // 3
+
+
+def test_the_tilt_lets_a_loss_count_though_close_points_met_it(monkeypatch):
+    def miss(rng):
+        is_short, spans = rng.random(30) < 0.2, 0.3 * 0.03 ** rng.random(30)
+        model = fitted(*stock_runs(np.where(is_short, rng.uniform(0.8, 1, 30), 0), spans))
+        slope = model.scale * np.diff(model.mean(np.array([[0.4], [0.6]])))[0] / 0.2
+        return abs(slope - np.mean(1 - 50 * is_short))
+
+    with_tilt = [miss(np.random.default_rng(seed)) for seed in range(20)]
+    monkeypatch.setattr("rsslib.search.surrogate.kernels._TILT", 0)
+    without = [miss(np.random.default_rng(seed)) for seed in range(20)]
+    assert stats.ttest_rel(with_tilt, without, alternative="less").pvalue < 0.001
+
+
+def test_a_calm_spell_does_not_wipe_out_the_memory_of_losses():
+    spans = np.linspace(0.05, 0.3, 20)
+    stormy = fitted(*stock_runs(np.linspace(-3, 0.9, 20), spans))
+    calm = stock_runs(np.zeros(20), spans)
+
+    def scatter(model):
+        return model.belief(np.array([[0.3], [0.7]])).scatter(0)[1] * model.scale
+
+    assert scatter(fitted(*calm, last=stormy)) > scatter(stormy) / 10
+
+
+def test_the_favourite_is_not_a_place_about_which_the_model_guesses():
+    places, means = np.array([[0.1], [0.5], [0.9]]), np.array([-1, 0, 1])
+    for doubt, expected in ((0.5, 0.1), (2, 0.5)):
+        belief = Belief(means, np.diag([doubt, 0.1, 0.1]) ** 2, np.zeros((3, 3)))
+        assert favourite(places, belief, lambda _: means) == expected
+
+
+@pytest.mark.parametrize(("slope", "shrinks"), [(-1, False), (1, True)])
+def test_long_steps_keep_the_region_wide_only_while_they_pay(slope, shrinks):
+    def belief_at(places):
+        certain = np.zeros((len(places), len(places)))
+        return Belief(slope * places[:, 0], certain, 1e-9 * np.eye(len(places)))
+
+    region = Region(Box([(0, 1)]), np.array([0.3]), 0.1)
+    for centre in (0.4, 0.5):
+        region.move(np.array([centre]), belief_at, np.eye(1), 1)
+    assert (region.frame.axes[0, 0] < 0.09) == shrinks
+
+
+def test_values_that_span_many_powers_of_ten_do_not_keep_the_search_wandering():
+    regrets = [attempt("Schwefel 2.22 ± 1", "rsslib", search) for search in range(3)]
+    assert np.median(regrets) < 5  # a wandering search ends near 70

@@ -16,10 +16,10 @@ from scipy.optimize import minimize
 
 import rsslib
 from rsslib.book.contest import FLOOR, geometric_mean
-from rsslib.search.surrogate import model, region, search
+from rsslib.search.surrogate import kernels, model, region, search
 from rsslib.stats import mean_interval
 
-from . import limited, mixed, skewed, textbook
+from . import large, limited, mixed, skewed, textbook
 from .arena import Bbob, Model
 from .report import chosen, save
 
@@ -45,12 +45,18 @@ def unturned(cost):
     return np.diag(np.arange(len(cost._frame.centre)))
 
 
+def lowest(places, belief, merit):
+    return places[merit(places).argmin()]
+
+
 def no_rival(good, merit, optimum):
     return optimum
 
 
 MECHANISMS = {  # name: the set that it is meant for, and the patch that switches it off
     "Shared seeds in the model": ("textbook", without("shift", "wobble")),
+    "Tilt of a seed": ("rare losses", patch.object(kernels, "_TILT", 0)),
+    "Memory of a seed's effect": ("rare losses", patch.object(model, "_FADING", np.inf)),
     "Quadratic trend": ("BBOB", without("slope", "squares", "products")),
     "Smooth departures from a quadratic": ("textbook", without("matern")),
     "Bumps": ("rugged BBOB", without("bumps")),
@@ -63,6 +69,10 @@ MECHANISMS = {  # name: the set that it is meant for, and the patch that switche
     "Reshaping the region": ("large", patch.object(region, "_RESHAPE", 0)),
     "Turning the region": ("large", patch.object(model.Model, "curvature", unturned)),
     "Keeping its size on the move": ("large", patch.object(region, "_STILL", np.inf)),
+    "Shrinking after a misstep": (
+        "vast",
+        patch.object(region.Region, "_has_paid", lambda *_: True),
+    ),
     "Distrust of noise that cancels": ("skewed", patch.object(region, "_HIDDEN", 0)),
     "Approaching a bound in steps": ("SimOpt", patch.object(region, "_TOWARDS_BOUND", 1)),
     "Penalties kept out of the model": (
@@ -70,6 +80,7 @@ MECHANISMS = {  # name: the set that it is meant for, and the patch that switche
         patch.object(search, "penalties", no_extremes),
     ),
     "Closing in on a well": ("hard boxes", patch.object(search, "well", no_extremes)),
+    "Caution in the last step": ("rare losses", patch.object(search, "favourite", lowest)),
     "Best run in the final": ("BBOB", patch.object(search, "best_run", no_rival)),
     "Head start for the favourite": (
         "skewed",
@@ -119,6 +130,13 @@ def on_textbook(i):
     return f"textbook {i}", problem.mean(x), 2 * problem.least, problem.least
 
 
+def on_rare_losses(i):
+    """The textbook problems of one variable in which most runs near the optimum lose nothing."""
+    problem = textbook.DESIGN[("Shortage", "Upkeep", "Lead time")[i % 3]](2 * i)
+    x = solve(problem, problem.bounds, 300, None, i)
+    return f"rare {i}", problem.mean(x), 2 * problem.least, problem.least
+
+
 def on_skewed(i):
     problem = (skewed.DESIGN + skewed.REPORT)[i % 8]
     least = minimize(problem.mean, problem.x0, bounds=problem.bounds).fun
@@ -162,6 +180,12 @@ def on_large(i):
     return f"large {i}", problem.score(x), 1, 0
 
 
+def on_vast(i):
+    """Likewise, on functions whose values span many powers of ten."""
+    name = ("Schwefel 2.22 ± 1", "Schwefel 2.22 20%", "Dixon and Price ± 10", "Zakharov 20%")[i % 4]
+    return f"vast {i}", large.attempt(name, "rsslib", i), 1, 0
+
+
 def on_limited(i):
     name = list(limited.PROBLEMS)[i % 4]
     keeps, _, left = limited.with_limits(name, 1000, i)
@@ -173,10 +197,12 @@ SETS = {  # name: one search, and how many are made in the broad comparison and 
     "rugged BBOB": (on_rugged, 40, 240),
     "SimOpt": (on_simopt, 20, 120),
     "textbook": (on_textbook, 54, 324),
+    "rare losses": (on_rare_losses, 0, 900),
     "skewed": (on_skewed, 64, 1200),
     "mixed": (on_mixed, 24, 144),
     "hard boxes": (on_hard_box, 8, 48),
     "large": (on_large, 13, 78),
+    "vast": (on_vast, 0, 48),
     "limits": (on_limited, 0, 200),
 }
 
@@ -212,8 +238,8 @@ def row(mechanism, whole):
     purpose = MECHANISMS[mechanism][0]
     off = searches(mechanism, [purpose])
     on = whole.loc[off.index]
-    lowest = np.minimum(off["end"], on["end"]).groupby(off["problem"]).transform("min")
-    least = off["least"].fillna(lowest)
+    seen = np.minimum(off["end"], on["end"]).groupby(off["problem"]).transform("min")
+    least = off["least"].fillna(seen)
     shares = [((t["end"] - least) / (t["start"] - least)).clip(0) + FLOOR for t in (off, on)]
     logs = np.log(shares[0] / shares[1])
     broad = logs[[search < SETS[name][1] for name, search in logs.index]]

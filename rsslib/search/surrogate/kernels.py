@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 JITTER = 1e-9  # of the diagonal, so that repeated and noiseless points can be factored
 _BUMP, _WOBBLE = 0.3, 2.0  # radii over which the mean's bumps, and a seed's effect, fade
+_TILT = 4.0  # variance of a seed's slope across a radius, over that of its rough part
 _WALL = 0.01  # share of a range from its bound, within which a wall stops rising
 
 
@@ -37,8 +38,13 @@ def of_mean(one: Features, other: Features) -> list[np.ndarray]:
 
 
 def wobble(here: Features) -> np.ndarray:
-    """The kernel of one seed's effect. It is rough, since a rare event may set in at any place."""
-    return _decay(_distances(here, here) / _WOBBLE)
+    """The kernel of one seed's effect: a tilt, and a rough part, as a loss may set in anywhere.
+
+    Without the tilt a seed would count by how far apart its points lay, and a steep loss that was
+    met by close points would count for too little.
+    """
+    tilt = here.z @ here.z.T / here.z.shape[1]
+    return _TILT * tilt + _decay(_distances(here, here) / _WOBBLE)
 
 
 def _distances(one: Features, other: Features) -> np.ndarray:

@@ -32,6 +32,8 @@ _CENTRES = {
     "growth": _SMALL,  # a share of the height, so it has no unit
 }
 _WIDTH = 1.6  # of those logs
+_WOBBLE = list(_CENTRES).index("wobble")
+_FADING = 0.2  # most that the wobble's log falls in one fit: a calm spell does not end rare losses
 _MOST_GROWTH = 0.5  # noise nearly as large as a height would explain that height away
 _LEVEL = 10.0  # prior variance of the constant
 _LEAST_SCALE = 0.03  # of the range of the values, for when most of them are nearly equal
@@ -83,10 +85,16 @@ class Model:
         self._y = (values - self.offset) / self.scale
         self._seen = self._features(seen.places)
         self._prior = np.array(list(_CENTRES.values()))
+        reach = 5 * _WIDTH  # keeps the matrix factorable
+        self._least, self._most = self._prior - reach, self._prior + reach
+        self._most[-1] = min(self._most[-1], np.log(_MOST_GROWTH))
         heights, theta = np.zeros(len(values)), self._prior
         if last is not None:
             heights = last._heights(last.mean(seen.places)) * last.scale / self.scale
             theta = np.r_[last._theta[:-1] + np.log(last.scale / self.scale), last._theta[-1]]
+            # The wobble may also shrink in step with the values.
+            faded = min(theta[_WOBBLE], last._theta[_WOBBLE]) - _FADING
+            self._least[_WOBBLE] = max(self._least[_WOBBLE], faded)
         shared = (seen.blocks[:, None] == seen.blocks) / seen.counts
         of_noise = [shared * part for part in self._noise_parts(self._seen, heights)]
         self._parts = np.array([*kernels.of_mean(self._seen, self._seen), *of_noise])
@@ -95,9 +103,7 @@ class Model:
 
     def _condition(self, theta: np.ndarray) -> float:
         """Adopt these log sizes, and return minus the log of their posterior density."""
-        reach = 5 * _WIDTH  # keeps the matrix factorable
-        theta = self._theta = np.clip(theta, self._prior - reach, self._prior + reach)
-        theta[-1] = min(theta[-1], np.log(_MOST_GROWTH))
+        theta = self._theta = np.clip(theta, self._least, self._most)
         self._sizes = np.exp(2 * theta)
         matrix = np.tensordot(self._sizes, self._parts, 1) + _LEVEL
         self._root, half_log_determinant = kernels.inverse_root(matrix)

@@ -20,7 +20,7 @@ _REACH = 3.0  # radii within which observations are kept
 _NEAREST, _FURTHEST = 0.1, 1.5  # radii between which candidates lie
 _SIGNAL = 2.0  # the rise across the region is steered towards this multiple of the noise
 _RATE, _SHRINK = 0.25, 0.6  # how hard it is steered, and the most that it shrinks in one step
-_STILL = 0.6  # radii; a longer step than this stops the region from shrinking
+_STILL = 0.6  # radii; a longer step stops the region from shrinking, if the step before it paid
 _RESHAPE = 0.15  # rate at which the rises in all directions are made equal
 _HIDDEN = 0.3  # share of the shared noise that counts, as a rare event in it may depend on x
 
@@ -30,7 +30,7 @@ class Region:
 
     def __init__(self, box: Box, centre: np.ndarray, radius: np.ndarray | float) -> None:
         self.box, self._labels = box, box.unordered[box.owner]
-        self.numbers = ~self._labels
+        self.numbers, self._last_centre = ~self._labels, centre
         # A whole number can always reach its neighbours.
         self._least = np.diag(np.where(box.integer, 1 / box.width.clip(1), _NARROWEST)[box.ordered])
         self._span(centre, np.diag(np.broadcast_to(radius, centre.shape))[self.numbers])
@@ -85,8 +85,9 @@ class Region:
         """
         axes, limits = self.frame.axes, np.where(self._labels, start, self._limits())
         # Each axis ends a radius from the centre, or where its own variable meets a limit.
-        here, ends = self.frame.z(start), (limits - start) / axes.diagonal()
-        bounds = np.c_[ends[0].clip(-1 - here).clip(max=0), ends[1].clip(max=1 - here).clip(0)]
+        here, (down, up) = self.frame.z(start), (limits - start) / axes.diagonal()
+        down, up = np.maximum(down, -1 - here), np.minimum(up, 1 - here)
+        bounds = np.c_[np.minimum(down, 0), np.maximum(up, 0)]  # the start may lie beyond them
         steps, origin = 1e-5 * np.eye(len(start) + 1, len(start), -1), np.zeros(len(start))
 
         @lru_cache(maxsize=1)
@@ -117,6 +118,14 @@ class Region:
         self.frame = self.frame._replace(centre=centre)
         self._span(centre, self.frame.axes[self.numbers] * min(1, self.distance(outside).min()))
 
+    def _has_paid(self, belief_at: Callable[[np.ndarray], Belief]) -> bool:
+        """Whether the last step still looks good, now that its end has been run.
+
+        A model that cannot fit the region takes long steps too, but to no avail.
+        """
+        now, before = belief_at(np.array([self.centre, self._last_centre])).mean
+        return now <= before
+
     def move(
         self,
         centre: np.ndarray,
@@ -130,6 +139,7 @@ class Region:
         lengthens where it is low, and so comes to lie along a valley that runs any way.
         """
         numbers, step = self.numbers, self.frame.z(centre)[self.numbers]
+        has_paid, self._last_centre = self._has_paid(belief_at), self.centre
         self.frame = self.frame._replace(centre=centre)
         if not numbers.any():
             return
@@ -140,7 +150,7 @@ class Region:
         rise = np.sqrt(squares[1:].reshape(2, -1).mean(axis=0)) + 1e-12
         noise = np.mean(belief.scatter(0)[1:] ** 2) / 2 / n + _HIDDEN**2 * belief.noise[0, 0]
         change = max((_SIGNAL / np.sqrt(np.sum(rise**2) / noise)) ** _RATE, _SHRINK)
-        if change < 1:
+        if change < 1 and has_paid:
             change **= max(0, 1 - np.sqrt(np.mean(step**2)) / _STILL)
         steepness = np.clip(np.log(rise) - np.log(rise).mean(), -2, 2)
         self._span(centre, change * np.exp(-_RESHAPE * steepness)[:, None] * ways)
