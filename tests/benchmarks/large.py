@@ -84,6 +84,33 @@ def happy_cat(z):
     return abs(x @ x - DIM) ** 0.25 + (x @ x / 2 + x.sum()) / DIM + 0.5
 
 
+def largest(z):
+    return np.max(np.abs(z))
+
+
+def alpine(z):
+    return np.sum(np.abs(z * np.sin(z) + z / 10))
+
+
+def brown(z):
+    a, b = z[:-1] ** 2, z[1:] ** 2
+    return np.sum(a ** (b + 1) + b ** (a + 1))
+
+
+def qing(z):
+    return np.sum(((z + np.sqrt(RANKS)) ** 2 - RANKS) ** 2)
+
+
+def pinter(z):
+    before, after = np.roll(z, 1), np.roll(z, -1)
+    a, b = before * np.sin(z) + np.sin(after), before**2 - 2 * z + 3 * after - np.cos(z) + 1
+    return RANKS @ (z**2 + 20 * np.sin(a) ** 2 + np.log10(1 + RANKS * b**2))
+
+
+def exponential(z):
+    return -np.expm1(-(z @ z) / 2)
+
+
 SETS = {  # a function that is 0 at 0, half its box's width, and relative and absolute noise
     "design": {
         "Ackley ± 1": (ackley, 32, 0, 1),
@@ -92,8 +119,6 @@ SETS = {  # a function that is 0 at 0, half its box's width, and relative and ab
         "Zakharov 20%": (zakharov, 5, 0.2, 0),
         "Salomon 20%": (salomon, 100, 0.2, 0),
         "Powell 20%": (powell, 5, 0.2, 0),
-    },
-    "report": {
         "Dixon and Price ± 10": (dixon_price, 10, 0, 10),
         "Dixon and Price 20%": (dixon_price, 10, 0.2, 0),
         "Trid ± 10": (trid, 64, 0, 10),
@@ -106,6 +131,20 @@ SETS = {  # a function that is 0 at 0, half its box's width, and relative and ab
         "Bohachevsky 20%": (bohachevsky, 15, 0.2, 0),
         "Happy cat ± 0.1": (happy_cat, 2, 0, 0.1),
         "Happy cat 20%": (happy_cat, 2, 0.2, 0),
+    },
+    "report": {
+        "Schwefel 2.21 ± 1": (largest, 100, 0, 1),
+        "Schwefel 2.21 20%": (largest, 100, 0.2, 0),
+        "Alpine ± 1": (alpine, 10, 0, 1),
+        "Alpine 20%": (alpine, 10, 0.2, 0),
+        "Brown ± 1": (brown, 2, 0, 1),
+        "Brown 20%": (brown, 2, 0.2, 0),
+        "Qing ± 10": (qing, 10, 0, 10),
+        "Qing 20%": (qing, 10, 0.2, 0),
+        "Pintér ± 10": (pinter, 10, 0, 10),
+        "Pintér 20%": (pinter, 10, 0.2, 0),
+        "Exponential ± 0.1": (exponential, 1, 0, 0.1),
+        "Exponential 20%": (exponential, 1, 0.2, 0),
     },
 }
 PROBLEMS = SETS["design"] | SETS["report"]

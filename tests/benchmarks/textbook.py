@@ -19,7 +19,8 @@ from .naive import cobyqa, halving
 from .peers import ours
 from .report import chosen, named, save
 
-BUDGET, SEARCHES = 300, 20
+BUDGET = 300
+SEARCHES = {"design": 20, "report": 20, "stock": 400}  # a rare failure takes many to count
 FAR = 0.5  # an answer that costs this share more than the least has failed
 
 
@@ -247,7 +248,7 @@ def main(*arguments):
     for optimizer, group in product(named(OPTIMIZERS, arguments), named(SETS, arguments)):
         for name, make_problem in SETS[group].items():
             task = partial(delayed(attempt), make_problem, STARTS.get(name), optimizer)
-            excess, is_x0 = np.transpose(Parallel(-1)(map(task, range(SEARCHES))))
+            excess, is_x0 = np.transpose(Parallel(-1)(map(task, range(SEARCHES[group]))))
             row = {
                 "set": group,
                 "problem": name,
