@@ -11,7 +11,7 @@ from rsslib import CMA, Choice, Fixed, Surrogate, minimize
 from rsslib.benchmarks import rosenbrock
 from rsslib.limits import Limits
 from rsslib.search.surrogate.extremes import penalties
-from rsslib.search.surrogate.finalists import best_run, favourite
+from rsslib.search.surrogate.finalists import best_run
 from rsslib.search.surrogate.frame import Frame
 from rsslib.search.surrogate.merit import Merit
 from rsslib.search.surrogate.model import Belief, Model
@@ -244,13 +244,6 @@ def test_a_calm_spell_does_not_wipe_out_the_memory_of_losses():
         return model.belief(np.array([[0.3], [0.7]])).scatter(0)[1] * model.scale
 
     assert scatter(fitted(*calm, last=stormy)) > scatter(stormy) / 10
-
-
-def test_the_favourite_is_not_a_place_about_which_the_model_guesses():
-    places, means = np.array([[0.1], [0.5], [0.9]]), np.array([-1, 0, 1])
-    for doubt, expected in ((0.5, 0.1), (2, 0.5)):
-        belief = Belief(means, np.diag([doubt, 0.1, 0.1]) ** 2, np.zeros((3, 3)))
-        assert favourite(places, belief, lambda _: means) == expected
 
 
 @pytest.mark.parametrize(("slope", "shrinks"), [(-1, False), (1, True)])

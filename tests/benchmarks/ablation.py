@@ -45,18 +45,14 @@ def unturned(cost):
     return np.diag(np.arange(len(cost._frame.centre)))
 
 
-def lowest(places, belief, merit):
-    return places[merit(places).argmin()]
-
-
 def no_rival(good, merit, optimum):
     return optimum
 
 
 MECHANISMS = {  # name: the set that it is meant for, and the patch that switches it off
     "Shared seeds in the model": ("textbook", without("shift", "wobble")),
-    "Tilt of a seed": ("rare losses", patch.object(kernels, "_TILT", 0)),
-    "Memory of a seed's effect": ("rare losses", patch.object(model, "_FADING", np.inf)),
+    "Tilt of a seed": ("harsh stocks", patch.object(kernels, "_TILT", 0)),
+    "Memory of a seed's effect": ("harsh stocks", patch.object(model, "_FADING", np.inf)),
     "Quadratic trend": ("BBOB", without("slope", "squares", "products")),
     "Smooth departures from a quadratic": ("textbook", without("matern")),
     "Bumps": ("rugged BBOB", without("bumps")),
@@ -70,7 +66,7 @@ MECHANISMS = {  # name: the set that it is meant for, and the patch that switche
     "Turning the region": ("large", patch.object(model.Model, "curvature", unturned)),
     "Keeping its size on the move": ("large", patch.object(region, "_STILL", np.inf)),
     "Shrinking after a misstep": (
-        "vast",
+        "vast values",
         patch.object(region.Region, "_has_paid", lambda *_: True),
     ),
     "Distrust of noise that cancels": ("skewed", patch.object(region, "_HIDDEN", 0)),
@@ -80,7 +76,6 @@ MECHANISMS = {  # name: the set that it is meant for, and the patch that switche
         patch.object(search, "penalties", no_extremes),
     ),
     "Closing in on a well": ("hard boxes", patch.object(search, "well", no_extremes)),
-    "Caution in the last step": ("rare losses", patch.object(search, "favourite", lowest)),
     "Best run in the final": ("BBOB", patch.object(search, "best_run", no_rival)),
     "Head start for the favourite": (
         "skewed",
@@ -130,11 +125,13 @@ def on_textbook(i):
     return f"textbook {i}", problem.mean(x), 2 * problem.least, problem.least
 
 
-def on_rare_losses(i):
-    """The textbook problems of one variable in which most runs near the optimum lose nothing."""
-    problem = textbook.DESIGN[("Shortage", "Upkeep", "Lead time")[i % 3]](2 * i)
+def on_harsh_stock(i):
+    """A stock whose shortage costs so much that the best one runs out on 1 to 3% of days."""
+    draw = np.random.default_rng(i)
+    part = textbook.stock(draw.uniform(2, 8), textbook.log_uniform(draw, 30, 100))
+    problem = textbook.Problem([part])
     x = solve(problem, problem.bounds, 300, None, i)
-    return f"rare {i}", problem.mean(x), 2 * problem.least, problem.least
+    return f"stock {i}", problem.mean(x), 2 * problem.least, problem.least
 
 
 def on_skewed(i):
@@ -197,12 +194,12 @@ SETS = {  # name: one search, and how many are made in the broad comparison and 
     "rugged BBOB": (on_rugged, 40, 240),
     "SimOpt": (on_simopt, 20, 120),
     "textbook": (on_textbook, 54, 324),
-    "rare losses": (on_rare_losses, 0, 900),
+    "harsh stocks": (on_harsh_stock, 0, 800),
     "skewed": (on_skewed, 64, 1200),
     "mixed": (on_mixed, 24, 144),
     "hard boxes": (on_hard_box, 8, 48),
     "large": (on_large, 13, 78),
-    "vast": (on_vast, 0, 48),
+    "vast values": (on_vast, 0, 48),
     "limits": (on_limited, 0, 200),
 }
 
@@ -238,8 +235,8 @@ def row(mechanism, whole):
     purpose = MECHANISMS[mechanism][0]
     off = searches(mechanism, [purpose])
     on = whole.loc[off.index]
-    seen = np.minimum(off["end"], on["end"]).groupby(off["problem"]).transform("min")
-    least = off["least"].fillna(seen)
+    lowest = np.minimum(off["end"], on["end"]).groupby(off["problem"]).transform("min")
+    least = off["least"].fillna(lowest)
     shares = [((t["end"] - least) / (t["start"] - least)).clip(0) + FLOOR for t in (off, on)]
     logs = np.log(shares[0] / shares[1])
     broad = logs[[search < SETS[name][1] for name, search in logs.index]]

@@ -1,19 +1,11 @@
-"""Who goes to the final, and how far the model trusts its optimum against x0."""
+"""Who meets the model's optimum in the final, and how far the model trusts it against x0."""
 
 import numpy as np
 from scipy.special import ndtr
 
 from .merit import Merit
-from .model import Belief, Model
+from .model import Model
 from .observations import Observations
-
-
-def favourite(places: np.ndarray, belief: Belief, merit: Merit) -> np.ndarray:
-    """The best of `places` if each costs a standard error more than the model expects.
-
-    No batch will check the last step, so it should not end where the model is guessing.
-    """
-    return places[np.argmin(merit(places) + np.sqrt(belief.covariance.diagonal().clip(0)))]
 
 
 def best_run(good: Observations, merit: Merit, optimum: np.ndarray) -> np.ndarray:

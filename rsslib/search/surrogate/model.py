@@ -32,7 +32,7 @@ _CENTRES = {
     "growth": _SMALL,  # a share of the height, so it has no unit
 }
 _WIDTH = 1.6  # of those logs
-_WOBBLE = list(_CENTRES).index("wobble")
+_WOBBLE_INDEX = list(_CENTRES).index("wobble")
 _FADING = 0.2  # most that the wobble's log falls in one fit: a calm spell does not end rare losses
 _MOST_GROWTH = 0.5  # noise nearly as large as a height would explain that height away
 _LEVEL = 10.0  # prior variance of the constant
@@ -93,8 +93,8 @@ class Model:
             heights = last._heights(last.mean(seen.places)) * last.scale / self.scale
             theta = np.r_[last._theta[:-1] + np.log(last.scale / self.scale), last._theta[-1]]
             # The wobble may also shrink in step with the values.
-            faded = min(theta[_WOBBLE], last._theta[_WOBBLE]) - _FADING
-            self._least[_WOBBLE] = max(self._least[_WOBBLE], faded)
+            faded = min(theta[_WOBBLE_INDEX], last._theta[_WOBBLE_INDEX]) - _FADING
+            self._least[_WOBBLE_INDEX] = max(self._least[_WOBBLE_INDEX], faded)
         shared = (seen.blocks[:, None] == seen.blocks) / seen.counts
         of_noise = [shared * part for part in self._noise_parts(self._seen, heights)]
         self._parts = np.array([*kernels.of_mean(self._seen, self._seen), *of_noise])

@@ -14,7 +14,7 @@ from ..cma import CMA
 from ..race import RaceOfAll, is_small
 from .design import best_batch
 from .extremes import penalties, well
-from .finalists import best_run, chance_of_start, favourite
+from .finalists import best_run, chance_of_start
 from .merit import Merit
 from .model import Belief
 from .observations import Ledger, Observations
@@ -189,9 +189,8 @@ class _ModelWalk(Walk):
         state, merit = self.state, self.merit
         if merit is None or self.outlook is None:
             return super().propose()
-        places, belief, _ = self.outlook
-        finalists = [favourite(places, belief, merit)]
+        rivals = [best_run(self.ledger.seen.rows(~self.is_bad), merit, self.region.centre)]
         if state.limits:  # in case the margin proves too small
-            finalists.append(places[merit(places, margins=2).argmin()])
-        finalists.append(best_run(self.ledger.seen.rows(~self.is_bad), merit, self.region.centre))
-        return Proposal([*map(self.ledger.point_at, finalists)], self.doubt, merit.cost.surprise())
+            rivals.insert(0, self.outlook[0][merit(self.outlook[0], margins=2).argmin()])
+        points = [state.best.config, *map(self.ledger.point_at, rivals)]
+        return Proposal(points, self.doubt, merit.cost.surprise())
