@@ -5,7 +5,7 @@ mechanisms by their first word as arguments to redo only those.
 """
 
 import warnings
-from contextlib import nullcontext
+from contextlib import ExitStack
 from functools import cache
 from unittest.mock import patch
 
@@ -49,10 +49,12 @@ def no_rival(good, merit, optimum):
     return optimum
 
 
-MECHANISMS = {  # name: the set that it is meant for, and the patch that switches it off
+NO_TILT, NO_MEMORY = patch.object(kernels, "_TILT", 0), patch.object(model, "_FADING", np.inf)
+MECHANISMS = {  # name: the set that it is meant for, and the patches that switch it off
     "Shared seeds in the model": ("textbook", without("shift", "wobble")),
-    "Tilt of a seed": ("harsh stocks", patch.object(kernels, "_TILT", 0)),
-    "Memory of a seed's effect": ("harsh stocks", patch.object(model, "_FADING", np.inf)),
+    "Tilt of a seed": ("harsh stocks", NO_TILT),
+    "Memory of a seed's effect": ("harsh stocks", NO_MEMORY),
+    "Both the tilt and the memory": ("harsh stocks", NO_TILT, NO_MEMORY),
     "Quadratic trend": ("BBOB", without("slope", "squares", "products")),
     "Smooth departures from a quadratic": ("textbook", without("matern")),
     "Bumps": ("rugged BBOB", without("bumps")),
@@ -206,7 +208,9 @@ SETS = {  # name: one search, and how many are made in the broad comparison and 
 
 def attempt(mechanism, group, i):
     warnings.simplefilter("ignore")
-    with MECHANISMS[mechanism][1] if mechanism else nullcontext():
+    with ExitStack() as switched_off:
+        for each in MECHANISMS[mechanism][1:] if mechanism else ():
+            switched_off.enter_context(each)
         return group, i, *SETS[group][0](FIRST_SEED + i)
 
 
