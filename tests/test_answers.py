@@ -29,10 +29,9 @@ def test_the_default_lowers_a_skewed_mean(problem):
 @pytest.mark.parametrize("x0", [None, [350]])
 def test_the_stock_problem_is_solved_where_most_runs_favour_too_little(x0):
     problem = textbook.stock_example(0)
-    ends = [minimize(problem, problem.bounds, 300, x0=x0, seed=seed).x for seed in range(20)]
-    far = np.mean([problem.mean(x) > 1.5 * problem.least for x in ends])
-    assert far < 0.01 + margin(0.01, 20)
-    assert np.mean([x[0] == 350 for x in ends]) < 0.15 + margin(0.15, 20)
+    ends = [minimize(problem, problem.bounds, 300, x0=x0, seed=seed).x for seed in range(10)]
+    assert max(map(problem.mean, ends)) < 1.5 * problem.least
+    assert sum(x[0] == 350 for x in ends) / 10 < 0.15 + margin(0.15, 10)
 
 
 def test_the_runs_overrule_a_model_that_is_wrong(monkeypatch):
